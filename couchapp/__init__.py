@@ -1,0 +1,60 @@
+"""Library records in, CouchDB views out, with or without a server. See docs/python.md."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from couchapp.db.connect import connect
+    from couchapp.db.database import Database
+    from couchapp.db.deploy import PushResult
+    from couchapp.db.load import LoadSummary
+    from couchapp.db.results import Row, ViewResult
+    from couchapp.design.assemble import assemble
+    from couchapp.errors import CouchAppError, DatabaseError, DesignError, EncodingError, RecordError, UsageError
+    from couchapp.records.convert import WriteSummary, write
+    from couchapp.records.source import read
+
+_MODULES = {
+    "db.connect": ("connect",),
+    "db.database": ("Database",),
+    "db.deploy": ("PushResult",),
+    "db.load": ("LoadSummary",),
+    "db.results": ("Row", "ViewResult"),
+    "design.assemble": ("assemble",),
+    "errors": ("CouchAppError", "DatabaseError", "DesignError", "EncodingError", "RecordError", "UsageError"),
+    "records.convert": ("WriteSummary", "write"),
+    "records.source": ("read",),
+}
+
+__all__ = [
+    "CouchAppError",
+    "Database",
+    "DatabaseError",
+    "DesignError",
+    "EncodingError",
+    "LoadSummary",
+    "PushResult",
+    "RecordError",
+    "Row",
+    "UsageError",
+    "ViewResult",
+    "WriteSummary",
+    "assemble",
+    "connect",
+    "read",
+    "write",
+]
+
+
+def __getattr__(name: str) -> Any:
+    """Import a public name on first use, so that a command loads only what it needs."""
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

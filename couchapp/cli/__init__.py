@@ -1,0 +1,41 @@
+"""The `couchapp` command. Modules here parse arguments and print; each imports the library only when it runs."""
+
+from __future__ import annotations
+
+import click
+
+from couchapp.cli import apps, records, terminal, views
+
+_CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
+
+
+@click.group(context_settings=_CONTEXT)
+@click.version_option(package_name="isis-couchapp", prog_name="couchapp")
+@click.option("-q", "--quiet", is_flag=True, help="Print only results, warnings and errors.")
+@click.option(
+    "-v",
+    "--verbose",
+    "-d",
+    "--debug",
+    is_flag=True,
+    help="Also print each HTTP request, and the traceback of an error.",
+)
+def couchapp(quiet: bool, verbose: bool) -> None:
+    """Library records in, CouchDB views out. Start with: couchapp demo
+
+    \b
+    SOURCE  record files, a folder of them, - for standard input, or a DB
+    DB      an embedded database (catalog.db), a CouchDB URL, or a name from .couchapprc
+    APP     a folder of views, or a bundled app: lilacs, marc, mods
+    """
+    terminal.set_verbosity(quiet, verbose)
+
+
+for module in (records, views, apps):
+    for command in vars(module).values():
+        if isinstance(command, click.Command):
+            couchapp.add_command(command)
+
+
+def main() -> None:
+    terminal.run(couchapp, "couchapp")

@@ -1,0 +1,80 @@
+"""Results, on standard output and always as UTF-8."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import TYPE_CHECKING, Any
+
+from couchapp.cli.terminal import printable
+
+if TYPE_CHECKING:
+    from couchapp.db.results import ViewResult
+
+
+def chosen(format: str | None) -> str:
+    """A table for people, JSON for programs."""
+    return format or ("table" if sys.stdout.isatty() else "json")
+
+
+def line(text: str = "") -> None:
+    print(printable(text), flush=True)
+
+
+def pieces(content: Iterable[bytes]) -> None:
+    sys.stdout.flush()
+    sys.stdout.buffer.writelines(content)
+    sys.stdout.buffer.flush()
+
+
+def document(value: Any, path: str | None = None) -> None:
+    """Indented JSON, to a file if one is named."""
+    import json
+
+    from couchapp.files import replacing
+
+    data = json.dumps(value, indent=2, ensure_ascii=False).encode(errors="backslashreplace") + b"\n"
+    if not path:
+        return pieces([data])
+    with replacing(path) as file:
+        file.write(data)
+    return None
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]], format: str = "table") -> None:
+    from couchapp import tabular
+
+    if format == "csv":
+        return pieces(tabular.csv_pieces(header, rows))
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text
+
+    console = Console(width=None if sys.stdout.isatty() else 10_000, highlight=False)
+    remaining = iter(rows)
+    if not (page := list(islice(remaining, 500))):
+        line("(no rows)")
+    while page:
+        grid = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+        for index, name in enumerate(header):
+            numeric = all(type(row[index]) in (int, float) for row in page)
+            short = all(len(tabular.cell(row[index])) < 25 for row in page)
+            grid.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=short)
+        for row in page:
+            grid.add_row(*(Text(printable(tabular.cell(value))) for value in row))
+        with console.capture() as captured:
+            console.print(grid)
+        print("\n".join(text.rstrip() for text in captured.get().split("\n")), end="", flush=True)
+        page = list(islice(remaining, 500))
+    return None
+
+
+def view(result: ViewResult, format: str) -> None:
+    if format == "json":
+        pieces(result.json_body())
+    elif format == "jsonl":
+        pieces(row + b"\n" for row in result.json_rows())
+    else:
+        table(*result.table(), format)

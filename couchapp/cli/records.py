@@ -1,0 +1,119 @@
+"""Commands that move records."""
+
+from __future__ import annotations
+
+import logging
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from couchapp.cli import options
+from couchapp.errors import counted
+from couchapp.records.formats import WRITABLE
+
+if TYPE_CHECKING:
+    from couchapp.records.reader import Options
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@click.argument("db")
+@options.reading(shaping=True)
+@click.option("--update", is_flag=True, help="Replace documents whose id holds different content.")
+@options.bad_records
+def load(sources: tuple[str, ...], db: str, reading: Options, update: bool, skip_bad: bool, rejects: str | None) -> int:
+    """Store records in a database, which is created if need be.
+
+    Loading again changes nothing, so an interrupted load is simply run again. SOURCE may be another database.
+
+    \b
+      couchapp load lilacs.iso catalog.db
+      couchapp load catalog.db http://127.0.0.1:5984/catalog
+    """
+    from couchapp.db.connect import connect
+    from couchapp.db.sources import documents
+
+    with documents(sources, reading) as docs, connect(db, create=True) as database:
+        summary = database.load(docs, update=update, skip_bad=skip_bad, rejects=rejects)
+    failed = bool(summary.conflicting or summary.rejected)
+    log.log(logging.WARNING if failed else logging.INFO, "%s: %s", database, summary)
+    if summary.conflicting:
+        log.warning("To replace the conflicting documents, add --update.")
+    if summary.rejects:
+        log.warning("The rejected records are in %s.", summary.rejects)
+    return int(failed)
+
+
+@click.command()
+@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@click.option(
+    "--to", required=True, type=click.Choice(WRITABLE), metavar="FORMAT", help=f"One of: {', '.join(WRITABLE)}."
+)
+@click.option(
+    "-o",
+    "--output",
+    metavar="FILE",
+    help="Write this file, which appears only when complete. Default: standard output.",
+)
+@options.reading(shaping=True)
+@click.option(
+    "--to-encoding", metavar="NAME", help="Encoding of iso and id output. Default: the source's, or else utf-8."
+)
+@click.option(
+    "--newline", type=click.Choice(["lf", "crlf"]), help="Line end of iso and id output. Default: this system's."
+)
+@options.bad_records
+def convert(
+    sources: tuple[str, ...],
+    to: str,
+    output: str | None,
+    reading: Options,
+    to_encoding: str | None,
+    newline: str | None,
+    skip_bad: bool,
+    rejects: str | None,
+) -> int:
+    """Write records in another format.
+
+    \b
+      couchapp convert cds.mst --to isis-json -o cds.jsonl
+      couchapp convert catalog.db --to iso --to-encoding cp1252 -o catalog.iso
+    """
+    from couchapp.db.sources import documents
+    from couchapp.records.convert import write
+
+    encoding = to_encoding or (reading.encoding if to in ("iso", "id") else None)
+    with documents(sources, reading) as docs:
+        summary = write(
+            docs,
+            output or sys.stdout.buffer,
+            to,
+            encoding=encoding,
+            newline=newline,
+            type=reading.type,
+            prefix=reading.prefix,
+            skip_bad=skip_bad,
+            rejects=rejects,
+        )
+    log.info("Wrote %s%s.", counted(summary.written, "record"), f" to {output}" if output else "")
+    if summary.rejects:
+        log.warning("Left out %s; see %s.", counted(summary.rejected, "bad record"), summary.rejects)
+    return int(bool(summary.rejected))
+
+
+@click.command()
+@click.argument("db")
+def compact(db: str) -> None:
+    """Drop the indexes that no view uses any more, and give free space back."""
+    from couchapp.db.connect import connect
+
+    with connect(db) as database:
+        before = database.info()
+        database.compact()
+        sizes = [
+            info.get("sizes", {}).get("file", info.get("disk_size", 0)) / 1e6 for info in (before, database.info())
+        ]
+    log.info("Compacted %s from %.1f MB to %.1f MB.", database, *sizes)

@@ -1,0 +1,91 @@
+"""Messages, errors and exit codes, on standard error."""
+
+from __future__ import annotations
+
+import logging
+import os
+import re
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import NoReturn
+
+import click
+
+from couchapp.errors import CouchAppError, UsageError
+
+log = logging.getLogger("couchapp")
+
+_CREDENTIALS = re.compile(r"(?<=://)[^\s/:]*:(?!\d+(?:[/\s]|$))\S*@")
+_CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def printable(text: str) -> str:
+    """Text from records, with the control characters that would steer a terminal made visible."""
+    return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text.replace("\r\n", "\n"))
+
+
+def say(text: str) -> None:
+    print(printable(_CREDENTIALS.sub("", text)), file=sys.stderr, flush=True)
+
+
+def report(problem: BaseException) -> None:
+    say("\n".join([f"Error: {problem}", *getattr(problem, "__notes__", [])]))
+
+
+def set_verbosity(quiet: bool, verbose: bool) -> None:
+    log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+    if verbose:
+        logging.getLogger("urllib3").setLevel(logging.DEBUG)
+        logging.getLogger("urllib3").handlers = log.handlers
+
+
+def run(command: click.Command, name: str) -> NoReturn:
+    """Run a command to its end. Exit 0 if done, 1 if failed or partly failed, 2 on wrong usage."""
+    log.handlers, log.propagate = [_Handler()], False
+    log.setLevel(logging.INFO)
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
+    if sys.stderr.isatty():
+        from couchapp.cli.bars import show_progress
+
+        show_progress()
+    try:
+        status = command.main(prog_name=name, standalone_mode=False)
+        sys.stdout.flush()
+    except click.ClickException as problem:
+        problem.__dict__["message"] = _CREDENTIALS.sub("", problem.message)
+        problem.show()
+        status = problem.exit_code
+    except (click.Abort, KeyboardInterrupt) as stop:
+        say("\n".join(["Interrupted.", *getattr(stop.__cause__ or stop, "__notes__", [])]))
+        status = 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        status = 1
+    except (CouchAppError, OSError) as problem:
+        if log.isEnabledFor(logging.DEBUG):
+            log.debug("", exc_info=True)
+        if isinstance(problem, OSError):
+            problem.add_note("Check the name, its permissions and the free space, then run the command again.")
+        report(problem)
+        status = 2 if isinstance(problem, UsageError) else 1
+    sys.exit(status or 0)
+
+
+class _Handler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        say(("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record))
+
+
+def command_line(words: Sequence[object]) -> str:
+    """A command as the user would type it, with the program's path if it is not on the PATH."""
+    import shlex
+    import shutil
+    import subprocess
+
+    started = Path(sys.argv[0])
+    program = ["python", "-m", "couchapp"] if started.suffix == ".py" else ["couchapp"]
+    if started.suffix != ".py" and not shutil.which("couchapp"):
+        program = [str(started.relative_to(Path.cwd()) if started.is_relative_to(Path.cwd() / ".venv") else started)]
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*program, *map(str, words)])

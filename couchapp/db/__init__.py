@@ -1,0 +1,1 @@
+"""Databases: one protocol, two kinds, and the operations over both."""

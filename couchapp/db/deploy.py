@@ -1,0 +1,190 @@
+"""Store a design document without losing anybody's edit, and without making readers wait."""
+
+from __future__ import annotations
+
+import base64
+import logging
+from dataclasses import dataclass
+from typing import Literal
+
+from couchapp import jsontext
+from couchapp.db import changes
+from couchapp.db.backend import STAGING, Backend
+from couchapp.db.changes import ABSENT
+from couchapp.design.document import index_definition, views_of
+from couchapp.design.macros import md5
+from couchapp.documents import DESIGN, LOCAL
+from couchapp.errors import DatabaseError, DesignError
+from couchapp.jsontext import Doc
+
+log = logging.getLogger(__name__)
+
+_CSP_NOTE = (
+    "CouchDB serves attachments in a sandbox, where a page's scripts do not run. To let them, set "
+    "[csp] attachments_header_value = sandbox allow-scripts allow-same-origin in its configuration."
+)
+
+
+@dataclass(frozen=True)
+class PushResult:
+    """What a push did, or would do. `rebuilds` names the views whose index must be built."""
+
+    id: str
+    status: Literal["created", "updated", "unchanged"]
+    rev: str | None
+    changes: list[str]
+    rebuilds: list[str]
+
+
+def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: bool, atomic: bool = True) -> PushResult:
+    id = design["_id"]
+    stored = backend.find(id) or {}
+    receipt = backend.find(_receipt_id(id)) or {}
+    last = receipt.get("pushed") if stored else None
+    files = _Attachments(backend, design, stored, last)
+    new = {**{name: value for name, value in design.items() if name != "_rev"}, "_attachments": files.merged(force)}
+    if edits := _edits(last, stored, design) + files.edits:
+        notice = "\n  ".join([f"{id} on {backend.label} was edited since it was last pushed:", *edits])
+        if not force and not dry_run:
+            raise DesignError(
+                f"{notice}\nNothing was pushed. Make the same edit in your files, or pass --force to overwrite it."
+            )
+        log.warning(
+            "%s\n%s",
+            notice,
+            "It is overwritten." if force and not dry_run else "A push needs --force to overwrite that.",
+        )
+    unchanged = jsontext.same(_members(stored), _members(design)) and not files.changes and not (force and files.local)
+    status: Literal["created", "updated", "unchanged"] = (
+        "created" if not stored else "unchanged" if unchanged else "updated"
+    )
+    rebuilds = _rebuilds(backend, design) if status != "unchanged" else []
+    result = PushResult(id, status, stored.get("_rev"), difference(stored, design) + files.changes, rebuilds)
+    if dry_run:
+        return result
+    builds = staged and id.startswith(DESIGN) and bool(views_of(design))
+    if status != "unchanged":
+        if builds:
+            _stage(backend, design)
+        _put(backend, new | ({"_rev": stored["_rev"]} if stored else {}), atomic)
+        stored = backend.get(id)
+        if backend.url and any(
+            item.get("content_type") == "text/html" and "data" in item for item in new["_attachments"].values()
+        ):
+            log.info(_CSP_NOTE)
+    if not jsontext.same(receipt.get("pushed"), stored):
+        backend.put({**receipt, "_id": _receipt_id(id), "pushed": stored})
+    if builds:
+        _await_index(backend, design)  # CouchDB keeps an index open only for the ids that have used it.
+    if leftover := backend.find(id + STAGING):
+        backend.put({"_id": leftover["_id"], "_rev": leftover["_rev"], "_deleted": True})
+    if builds:
+        backend.drop_unused_indexes()
+    return PushResult(id, status, stored["_rev"], result.changes, rebuilds)
+
+
+def difference(old: Doc, new: Doc) -> list[str]:
+    before, after = changes.leaves(old), changes.leaves(new)
+    return [
+        changes.described(path, before.get(path, ABSENT), after.get(path, ABSENT))
+        for path in changes.differing(before, after)
+    ]
+
+
+def _receipt_id(id: str) -> str:
+    """The local document that holds what was last pushed. It is not replicated, and leaves the app's own alone."""
+    return f"{LOCAL}couchapp-push-{md5(id.encode())}"
+
+
+def _members(doc: Doc) -> Doc:
+    return {name: value for name, value in doc.items() if not name.startswith("_")}
+
+
+def _edits(last: Doc | None, stored: Doc, design: Doc) -> list[str]:
+    """What changed in the database since the last push, and would be lost by this one."""
+    if last is None:
+        return []
+    before, now = changes.leaves(last), changes.leaves(stored)
+    lost = set(changes.differing(now, changes.leaves(design)))
+    return [
+        changes.described(path, before.get(path, ABSENT), now.get(path, ABSENT))
+        for path in changes.differing(before, now)
+        if path in lost
+    ]
+
+
+def _rebuilds(backend: Backend, design: Doc) -> list[str]:
+    """All the views of a design document share one index, so they are rebuilt together or not at all."""
+    if not design["_id"].startswith(DESIGN) or index_definition(design) in map(index_definition, backend.designs()):
+        return []
+    return sorted(views_of(design))
+
+
+def _stage(backend: Backend, design: Doc) -> None:
+    """Build the index under another id. It belongs to the views, not to the id, so the real one then finds it ready."""
+    staging = {"_id": design["_id"] + STAGING} | {
+        name: design[name] for name in ("language", "options", "views") if name in design
+    }
+    earlier = backend.find(staging["_id"])
+    if not earlier or not jsontext.same(_members(earlier), _members(staging)):
+        backend.put(staging | ({"_rev": earlier["_rev"]} if earlier else {}))
+    for _ in range(2):  # The second pass takes in what was written during the first.
+        _await_index(backend, staging)
+
+
+def _await_index(backend: Backend, design: Doc) -> None:
+    list(backend.query(design["_id"].removeprefix(DESIGN), min(views_of(design)), {"limit": 1, "reduce": False}))
+
+
+def _put(backend: Backend, doc: Doc, atomic: bool) -> None:
+    """Unless `atomic`, send each attachment in a request of its own, for servers that limit a request's size."""
+    later = {} if atomic else {name: item for name, item in doc["_attachments"].items() if "data" in item}
+    try:
+        backend.put(
+            doc | {"_attachments": {name: item for name, item in doc["_attachments"].items() if name not in later}}
+        )
+        for name, item in later.items():
+            saved = backend.get(doc["_id"])
+            backend.put(saved | {"_attachments": saved.get("_attachments", {}) | {name: item}})
+    except DatabaseError as problem:
+        if problem.status == 409:
+            raise DesignError(
+                f"{doc['_id']} changed on {backend.label} during this push. Push again to see how."
+            ) from None
+        raise
+
+
+class _Attachments:
+    """Which attachments to send, keep and remove."""
+
+    def __init__(self, backend: Backend, design: Doc, stored: Doc, last: Doc | None) -> None:
+        self.local: Doc = design.get("_attachments", {})
+        self.stored: Doc = stored.get("_attachments", {})
+        meta = stored.get("couchapp")
+        self.signed: Doc = meta.get("signatures", {}) if isinstance(meta, dict) else {}
+        pushed = self.stored if last is None else last.get("_attachments", {})
+        edited = {name for name, item in self.stored.items() if item["digest"] != pushed.get(name, {}).get("digest")}
+
+        def is_current(name: str) -> bool:
+            if name not in self.stored or "data" not in self.local[name]:
+                return name in self.stored
+            data = base64.b64decode(self.local[name]["data"])
+            if (
+                self.local[name].get("content_type", self.stored[name]["content_type"])
+                != self.stored[name]["content_type"]
+            ):
+                return False
+            if name in self.signed and name not in edited:  # CouchDB's digest is of the compressed bytes.
+                return bool(self.signed[name] == md5(data))
+            return backend.attachment(design["_id"], name)[1] == data
+
+        self.outdated = [name for name in self.local if not is_current(name)]
+        # One that no push has signed was put there by somebody else, and stays.
+        self.gone = [name for name in self.stored if name in self.signed and name not in self.local]
+        self.changes = [f"{'changed' if name in self.stored else 'added'} attachment {name}" for name in self.outdated]
+        self.changes += [f"removed attachment {name}" for name in self.gone]
+        self.edits = [f"changed attachment {name}" for name in (*self.outdated, *self.gone) if name in edited]
+
+    def merged(self, resend: bool) -> Doc:
+        kept = {name: stub for name, stub in self.stored.items() if name not in self.gone}
+        return kept | {name: self.local[name] for name in (self.local if resend else self.outdated)}

@@ -1,0 +1,1 @@
+"""The embedded database: one SQLite file, with views that answer as CouchDB's do."""

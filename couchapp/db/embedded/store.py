@@ -1,0 +1,201 @@
+"""Documents and their attachments in the file."""
+
+from __future__ import annotations
+
+import base64
+import binascii
+import hashlib
+import sqlite3
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from couchapp import jsontext
+from couchapp.db.backend import Outcome, content_of
+from couchapp.documents import DESIGN, LOCAL, Entry, is_plain, storable_body
+from couchapp.errors import DatabaseError, DesignError
+from couchapp.jsontext import Doc
+
+DESIGN_RANGE = (DESIGN.encode(), b"_design0")
+_LOCAL_REV = "0-1"
+
+
+class Stored(NamedTuple):
+    """A row of `docs`."""
+
+    id: bytes
+    rev: str
+    deleted: bool
+    body: bytes
+
+    def json(self) -> bytes:
+        return jsontext.prepend(
+            b'"_id":%s,"_rev":"%s"' % (jsontext.dumps(self.id.decode()), self.rev.encode()), self.body
+        )
+
+
+def fetch(db: sqlite3.Connection, id: str) -> Stored | None:
+    key = id.encode(errors="replace")
+    if id.startswith(LOCAL):
+        row = db.execute("SELECT body FROM local_docs WHERE id = ?", (key,)).fetchone()
+        return row and Stored(key, _LOCAL_REV, False, row[0])
+    row = db.execute("SELECT rev, deleted, body FROM docs WHERE id = ?", (key,)).fetchone()
+    return row and Stored(key, *row)
+
+
+def as_doc(db: sqlite3.Connection, stored: Stored, attachments: bool) -> Doc:
+    doc: Doc = jsontext.loads(stored.json())
+    if attachments and "_attachments" in doc:
+        for name, data in db.execute("SELECT name, data FROM attachments WHERE id = ?", (stored.id,)):
+            stub = doc["_attachments"][name]
+            del stub["stub"], stub["length"]
+            stub["data"] = base64.b64encode(data).decode()
+    return doc
+
+
+def designs(db: sqlite3.Connection) -> list[Doc]:
+    rows = db.execute(
+        "SELECT id, rev, deleted, body FROM docs WHERE id >= ? AND id < ? AND NOT deleted ORDER BY id", DESIGN_RANGE
+    )
+    return [as_doc(db, Stored(*row), attachments=False) for row in rows.fetchall()]
+
+
+@dataclass
+class _Change:
+    position: int
+    old: Stored | None
+    new: Stored
+    files: dict[str, bytes | None] = field(default_factory=dict)  # None keeps the stored bytes.
+
+
+class Writer:
+    """Stores entries inside one write transaction."""
+
+    def __init__(self, db: sqlite3.Connection, name: str) -> None:
+        self.db, self.name = db, name
+        self.uuid, self.seq, self.live, self.deleted = db.execute("SELECT * FROM state").fetchone()
+        self.validators = [design for design in designs(db) if "validate_doc_update" in design]
+
+    def store(self, entries: list[Entry], update: bool) -> list[Outcome]:
+        outcomes: list[Outcome] = []
+        pending: dict[str, _Change] = {}
+        for entry in entries:
+            old = fetch(self.db, entry.id)
+            exists = old is not None and not old.deleted
+            if old and self._is_same(old, entry):
+                outcomes.append("unchanged")
+            elif exists and not update:
+                outcomes.append("conflicting")
+            else:
+                try:
+                    pending[entry.id] = self._change(len(outcomes), entry, old)
+                    outcomes.append("updated" if exists else "new")
+                except DatabaseError as refusal:
+                    outcomes.append(refusal)
+        self._apply(pending, outcomes)
+        self.db.execute("UPDATE state SET seq = ?, live = ?, deleted = ?", (self.seq, self.live, self.deleted))
+        return outcomes
+
+    def _is_same(self, old: Stored, entry: Entry) -> bool:
+        if old.body == entry.body:
+            return True
+        return jsontext.same(content_of(as_doc(self.db, old, attachments=True)), content_of(jsontext.loads(entry.body)))
+
+    def _change(self, position: int, entry: Entry, old: Stored | None) -> _Change:
+        generation = int(old.rev.partition("-")[0]) + 1 if old else 1
+        # A revision need only differ from every other, so the content is not hashed.
+        rev = f"{generation}-{self.uuid[:16]}{self.seq + position + 1:016x}"
+        change = _Change(position, old, Stored(entry.id.encode(), rev, False, entry.body))
+        if is_plain(entry.body) and not entry.id.startswith(DESIGN):
+            return change
+        doc = jsontext.loads(entry.json())
+        deleted = "_deleted" in doc
+        if deleted and doc["_deleted"] is not True:
+            raise DatabaseError("its _deleted must be true or false.", 400, "doc_validation")
+        if entry.id.startswith(DESIGN) and not deleted:
+            from couchapp.js.check import check_storable
+
+            try:
+                check_storable(doc)
+            except DesignError as fault:
+                raise DatabaseError(str(fault), 400, "invalid_design_doc") from None
+        if "_attachments" in doc:
+            stubs = jsontext.loads(old.body).get("_attachments", {}) if old else {}
+            doc["_attachments"] = _stubs(doc["_attachments"], stubs, generation, change.files)
+        change.new = change.new._replace(deleted=deleted, body=storable_body(doc))
+        return change
+
+    def _apply(self, pending: dict[str, _Change], outcomes: list[Outcome]) -> None:
+        for design in self.validators:
+            self._validate(design, pending, outcomes)
+        for id, change in pending.items():
+            old, new = change.old, change.new
+            if id.startswith(LOCAL):
+                self.db.execute("DELETE FROM local_docs WHERE id = ?", (new.id,))
+                if not new.deleted:
+                    self.db.execute("INSERT INTO local_docs VALUES (?, ?)", (new.id, new.body))
+                continue
+            if old:
+                self.db.execute("DELETE FROM docs WHERE id = ?", (new.id,))
+                self.live, self.deleted = self.live - (not old.deleted), self.deleted - old.deleted
+            if change.files or (old and not is_plain(old.body)):
+                self._attach(new.id, change.files)
+            self.seq, self.live, self.deleted = self.seq + 1, self.live + (not new.deleted), self.deleted + new.deleted
+            self.db.execute("INSERT INTO docs VALUES (?, ?, ?, ?, ?)", (self.seq, *new))
+
+    def _validate(self, design: Doc, pending: dict[str, _Change], outcomes: list[Outcome]) -> None:
+        from couchapp.js.sandbox import Sandbox, is_javascript
+
+        def with_history(stored: Stored | None) -> bytes:
+            if stored is None or (stored.deleted and stored is not change.new):
+                return b"null"
+            generation, _, tail = stored.rev.partition("-")
+            return jsontext.prepend(
+                b'"_revisions":{"start":%d,"ids":["%s"]}' % (int(generation), tail.encode()), stored.json()
+            )
+
+        judged, calls = [id for id in pending if not id.startswith((DESIGN, LOCAL))], []
+        for id in judged:
+            change = pending[id]
+            calls.append(b"[%s,%s]" % (with_history(change.new), with_history(change.old)))
+        if calls and not is_javascript(design):
+            raise DatabaseError(
+                f"{design['_id']} validates in {design['language']}, which only CouchDB runs. Delete it here."
+            )
+        for id, refusal in zip(judged, Sandbox(design).validate(self.name, calls), strict=True):
+            if refusal:
+                outcomes[pending.pop(id).position] = refusal
+
+    def _attach(self, id: bytes, files: dict[str, bytes | None]) -> None:
+        for (name,) in self.db.execute("SELECT name FROM attachments WHERE id = ?", (id,)).fetchall():
+            if name not in files:
+                self.db.execute("DELETE FROM attachments WHERE id = ? AND name = ?", (id, name))
+        rows = [(id, name, data) for name, data in files.items() if data is not None]
+        self.db.executemany("INSERT OR REPLACE INTO attachments VALUES (?, ?, ?)", rows)
+
+
+def _stubs(given: object, old: Doc, generation: int, files: dict[str, bytes | None]) -> Doc:
+    """The stubs for inline attachments. Their bytes go into `files`."""
+    if not isinstance(given, dict) or not all(isinstance(item, dict) for item in given.values()):
+        raise DatabaseError("its _attachments must map each name to an object.", 400, "doc_validation")
+    stubs = {}
+    for name, item in given.items():
+        if not name or name.startswith("_"):
+            raise DatabaseError(f"an attachment must not be named {name!r}. Rename it.", 400, "bad_request")
+        if item.get("stub"):
+            if name not in old:
+                advice = "Export the documents with attachments=true, or load from the database itself."
+                raise DatabaseError(f"the data of its attachment {name!r} is missing. {advice}", 412, "missing_stub")
+            stubs[name], files[name] = old[name], None
+            continue
+        try:
+            data = files[name] = base64.b64decode("".join(item["data"].split()), validate=True)
+        except (KeyError, AttributeError, binascii.Error, ValueError):
+            raise DatabaseError(f"the data of its attachment {name!r} must be base64.", 400, "bad_request") from None
+        stubs[name] = {
+            "content_type": str(item.get("content_type", "application/octet-stream")),
+            "revpos": generation,
+            "digest": "md5-" + base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode(),
+            "length": len(data),
+            "stub": True,
+        }
+    return stubs

@@ -1,0 +1,91 @@
+"""A SOURCE is record files or a database. These give documents, or views, from either."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+
+from couchapp.db.connect import connect, is_path, is_url
+from couchapp.db.database import Database
+from couchapp.db.embedded.file import is_sqlite
+from couchapp.design import apps
+from couchapp.design.document import Assembled, views_of
+from couchapp.documents import DESIGN
+from couchapp.errors import DesignError, UsageError, suggest
+from couchapp.jsontext import Doc
+from couchapp.records.inputs import STDIN
+from couchapp.records.reader import Options
+from couchapp.records.source import Records, reshaping
+
+_APPS = {"isis": "lilacs", "marc": "marc", "mods": "mods"}
+
+
+def is_database(name: str) -> bool:
+    if is_url(name):
+        return True
+    if os.path.exists(name):  # noqa: PTH110 - pathlib's raises on a name that Windows does not allow.
+        return is_sqlite(Path(name))
+    return name.lower().endswith(".db") or (name != STDIN and not is_path(name) and "/" not in name)
+
+
+@contextmanager
+def documents(names: Sequence[str], options: Options) -> Iterator[Iterable[Doc]]:
+    """The documents of record files, or of one database."""
+    if not any(map(is_database, names)):
+        yield Records(names, options)
+        return
+    if len(names) > 1:
+        raise UsageError(
+            f"{next(filter(is_database, names))} is a database, or no file at all. Give a database as the only source."
+        )
+    if options.id or options.format:
+        raise UsageError("--id and --from apply to record files; a database's documents keep their ids.")
+    with connect(names[0]) as db:
+        yield reshaping(db.documents(), options.type, options.prefix)
+
+
+@contextmanager
+def queryable(name: str, view: str, app: str | None, options: Options) -> Iterator[Database]:
+    """A database that has the view: the one named, or a temporary one with the source's records and the app."""
+    if is_database(name) and app is None:
+        if options.type is not None or options.prefix or options.id:
+            raise UsageError("--type, --prefix and --id apply when records are read from a file. Give them to load.")
+        with connect(name) as db:
+            yield db
+        return
+    import tempfile
+
+    from couchapp.records.source import without_design
+
+    with documents([name], options) as docs, tempfile.TemporaryDirectory(prefix="couchapp-") as folder:
+        design = None if view == "_all_docs" else _design_with(view, app or _default_app(docs))
+        with connect(Path(folder, "records.db"), create=True) as db:
+            db.load(without_design(docs))
+            if design:
+                db.push(design)
+            yield db
+
+
+def _default_app(docs: Iterable[Doc]) -> str | Path:
+    if around := apps.surrounding():
+        return around
+    if isinstance(docs, Records) and docs.first.kind in _APPS:
+        return _APPS[docs.first.kind]
+    raise UsageError("No bundled app suits these documents. Name the app that has the view with --app.")
+
+
+def _design_with(view: str, app: str | Path) -> Assembled:
+    """The app's design document, cut down to the one view so that no time goes to the others."""
+    from couchapp.design.assemble import assemble
+
+    design = assemble(app)
+    owner, _, name = view.removeprefix(DESIGN).rpartition("/")
+    names = {f"{design['_id'].removeprefix(DESIGN)}/{known}" if owner else known for known in views_of(design)}
+    if view.removeprefix(DESIGN) not in names:
+        raise DesignError(f"The app {design['_id'].removeprefix(DESIGN)} has no view {view}. {suggest(view, names)}")
+    design["views"] = {key: value for key, value in design["views"].items() if key in (name, "lib")}
+    design.pop("validate_doc_update", None)
+    design.pop("_attachments")
+    return design

@@ -1,0 +1,1 @@
+"""A folder to a design document, and back."""

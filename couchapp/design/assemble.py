@@ -1,0 +1,149 @@
+"""Map an app's folder to its document."""
+
+from __future__ import annotations
+
+import base64
+import logging
+import os
+from pathlib import Path
+from typing import Any
+
+from couchapp.design import apps, macros
+from couchapp.design.attachments import attachment_files, content_type
+from couchapp.design.document import Assembled, Member, Origin
+from couchapp.design.ignore import Ignore
+from couchapp.design.text import read_json, read_text
+from couchapp.documents import DESIGN
+from couchapp.errors import DesignError
+from couchapp.files import StrPath, decode_text, read_bytes
+from couchapp.jsontext import Doc
+
+log = logging.getLogger(__name__)
+
+BINARY = "base64-encoded;"
+GENERATED = ("manifest", "objects", "signatures")  # Members of `couchapp` that each build writes anew.
+
+_DATABASES = (".db", ".sqlite", ".sqlite3")
+_SQLITE = b"SQLite format 3\0"
+
+
+def assemble(app: StrPath, docid: str | None = None) -> Assembled:
+    """The design document of an app: a folder, or the name of a bundled app. It is a dict."""
+    folder = apps.locate(app)
+    return assemble_folder(folder, docid or _named_id(folder) or DESIGN + folder.resolve().name)
+
+
+def assemble_folder(folder: Path, docid: str) -> Assembled:
+    doc, ignore = Assembled(folder), Ignore(folder)
+    mapper = _Mapper(doc, ignore)
+    doc["_id"] = docid
+    doc.update(mapper.members(folder, ()))
+    meta = doc["couchapp"] = mapper.meta
+    files = {name: read_bytes(path) for name, path in attachment_files(doc, ignore)}
+    meta.update(
+        manifest=mapper.manifest, objects={}, signatures={name: macros.md5(data) for name, data in files.items()}
+    )
+    if docid.startswith(DESIGN):
+        mapper.drop_empty_views()
+        meta["objects"] = macros.expand(doc)
+    # A clone notes the types that the table would not give.
+    types = read_json(path) if (path := folder / apps.TYPES_FILE).is_file() else {}
+    doc["_attachments"] = {
+        name: {"content_type": types.get(name, content_type(name)), "data": base64.b64encode(data).decode()}
+        for name, data in files.items()
+    }
+    return doc
+
+
+def loose_documents(folder: Path) -> list[Doc]:
+    """The documents in a `_docs` folder: one for each JSON file and each subfolder."""
+    docs: list[Doc] = []
+    for path in sorted(folder.iterdir(), key=lambda path: path.name) if folder.is_dir() else []:
+        if path.name.startswith("."):
+            continue
+        if path.is_dir():
+            docs.append(assemble_folder(path, _named_id(path) or path.name))
+        elif path.suffix == ".json":
+            if not isinstance(content := read_json(path), dict):
+                raise DesignError(f'{path} must hold one document, as in {{"name": "value"}}.')
+            docs.append({"_id": path.stem, "couchapp": {}, **content})
+    return docs
+
+
+def _named_id(folder: Path) -> str:
+    return read_text(folder / "_id").split("\n")[0].strip() if (folder / "_id").is_file() else ""
+
+
+class _Mapper:
+    def __init__(self, doc: Assembled, ignore: Ignore) -> None:
+        self.doc, self.ignore = doc, ignore
+        self.manifest: list[str] = []
+        self.meta: Doc = {}
+        self.above: list[Path] = []
+
+    def members(self, folder: Path, parents: Member) -> Doc:
+        if (real := folder.resolve()) in self.above:
+            raise DesignError(f"{folder} is a link to a folder that holds it. Remove the link, or ignore it.")
+        self.above.append(real)
+        members: Doc = {}
+        kept = self._kept(folder, parents)
+        folders = {name for name in kept if (folder / name).is_dir()}
+        for name in kept:
+            relative = "/".join((*parents, name))
+            stem = name if name in folders else os.path.splitext(name)[0]  # noqa: PTH122 - differs on "a."
+            if name in folders:
+                self.manifest.append(f"{relative}/")
+                value = self.members(folder / name, (*parents, name))
+            elif relative != "couchapp.json" and (stem in members or stem in folders):
+                log.warning("%s is left out: another file or folder already gives %r.", folder / name, stem)
+                self.doc.left_out[relative] = "same name as another"
+                continue
+            elif name.lower().endswith(_DATABASES) or (data := read_bytes(folder / name)).startswith(_SQLITE):
+                self.doc.left_out[relative] = "database"
+                continue
+            else:
+                self.manifest.append(relative)
+                value = self._content(folder / name, data, (*parents, stem))
+            if not parents and stem == "couchapp":
+                given = value if isinstance(value, dict) else {"meta": value}
+                self.meta |= {name: item for name, item in given.items() if name not in (*GENERATED, "length")}
+            else:
+                members[stem] = value
+        self.above.pop()
+        return members
+
+    def drop_empty_views(self) -> None:
+        views = self.doc.get("views")
+        for name, view in list(views.items()) if isinstance(views, dict) else []:
+            if not view or not isinstance(view, dict):
+                del self.doc["views"][name]
+                start = self.doc.starts.get(("views", name))
+                listed = start.file.relative_to(self.doc.folder).as_posix() if start else f"views/{name}/"
+                if listed in self.manifest:
+                    self.manifest.remove(listed)
+                self.doc.left_out[listed] = "no view"
+
+    def _kept(self, folder: Path, parents: Member) -> list[str]:
+        kept = []
+        for name in sorted(path.name for path in folder.iterdir()):
+            relative = "/".join((*parents, name))
+            if name == "_attachments" or relative in apps.OWN_FILES:
+                continue
+            if reason := self.ignore.reason(relative) or ("led by _" if relative.startswith("_") else None):
+                self.doc.left_out[relative] = reason
+            else:
+                kept.append(name)
+        return kept
+
+    def _content(self, path: Path, data: bytes, member: Member) -> Any:
+        self.doc.starts[member] = Origin(path, 1)
+        if path.suffix == ".json":
+            return read_json(path)
+        try:
+            text = decode_text(data)
+        except UnicodeDecodeError:
+            if path.suffix == ".js":  # As base64, code could only fail later and more obscurely.
+                log.warning("%s is not UTF-8, so it is stored as base64 and cannot run. Save it as UTF-8.", path)
+            return BINARY + base64.b64encode(data).decode()
+        self.doc.starts[member] = Origin(path, 1 + text.count("\n", 0, len(text) - len(text.lstrip())))
+        return text.strip()

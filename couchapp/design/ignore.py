@@ -1,0 +1,57 @@
+"""Which files of an app are never published."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+from couchapp.design.text import read_json
+from couchapp.errors import DesignError
+
+IGNORE_FILE = ".couchappignore"
+
+_NEVER = (
+    (re.compile(r"\..*|Thumbs\.db|[Dd]esktop\.ini", re.DOTALL), "hidden"),
+    (re.compile(r".*(~|\.bak|\.sw[op]|\.orig|\.rej)|#.*#|~\$.*", re.DOTALL | re.IGNORECASE), "editor backup"),
+    (re.compile(r"node_modules|__pycache__"), "installed or compiled code"),
+    (re.compile(r".*\.test\.js", re.DOTALL), "test"),
+    (re.compile(r".*\.db(-wal|-shm)|.*\.rejects(-\d+)?\.jsonl", re.DOTALL), "working file"),
+)
+
+
+class Ignore:
+    """The built-in rules, and the app's own patterns under both readings that tools have given them."""
+
+    def __init__(self, folder: Path) -> None:
+        path = folder / IGNORE_FILE
+        patterns = read_json(path, comments=True) if path.is_file() else []
+        if not isinstance(patterns, list) or not all(isinstance(pattern, str) for pattern in patterns):
+            raise DesignError(f'{path} must hold a list of regular expressions, such as ["README", "docs"].')
+        try:
+            self._patterns = [re.compile(pattern) for pattern in patterns]
+            self._paths = [(pattern[:1] == "/", re.compile(_as_path(pattern))) for pattern in patterns]
+        except re.error as problem:
+            raise DesignError(
+                f"{path}: {problem.pattern!r} is no regular expression ({problem.msg}). Correct it."
+            ) from None
+
+    def reason(self, path: str) -> str | None:
+        """Why this path under the app folder is left out, given that its parent is not; None if it is kept."""
+        name = path.rpartition("/")[2]
+        for pattern, reason in _NEVER:
+            if pattern.fullmatch(name):
+                return reason
+        return IGNORE_FILE if self._is_listed(path) else None
+
+    def _is_listed(self, path: str) -> bool:
+        parts = path.split("/")
+        # couchapp 1.0.2 matches the start of a bare name; later versions match a whole run of path parts.
+        return any(pattern.match(parts[-1]) for pattern in self._patterns) or any(
+            pattern.fullmatch("/".join(parts[start:]))
+            for anchored, pattern in self._paths
+            for start in range(1 if anchored else len(parts))
+        )
+
+
+def _as_path(pattern: str) -> str:
+    return pattern.removeprefix("/").removesuffix("/").removesuffix("\\") if "/" in pattern else pattern

@@ -1,0 +1,110 @@
+"""The `// !code` and `// !json` macros, expanded to the same bytes as by couchapp 1.0.2."""
+
+from __future__ import annotations
+
+import glob
+import hashlib
+import json
+import logging
+import re
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from couchapp.design import py2order
+from couchapp.design.document import Assembled, Origin, functions
+from couchapp.design.text import read_json, read_text
+from couchapp.errors import DesignError
+from couchapp.jsontext import Doc
+
+log = logging.getLogger(__name__)
+
+_CODE = re.compile(r"(?://|#) ?!code (.*)")
+_JSON = re.compile(r"(?://|#) ?!json (.*)")
+_MAX_CHARACTERS = 8_000_000
+
+Lines = list[tuple[str, Origin]]
+
+
+def expand(doc: Assembled) -> dict[str, str]:
+    """Expand the macros in place. Returns the MD5 of each changed function, with its text before."""
+    objects = {}
+    for member, holder in functions(doc):
+        source = holder[member[-1]]
+        if "!code" not in source and "!json" not in source:
+            continue
+        start = next(doc.starts[member[:n]] for n in range(len(member), 0, -1) if member[:n] in doc.starts)
+        lines = _with_json(_with_code(source, start, doc.folder, (start.file,)), doc)
+        holder[member[-1]] = expanded = "\n".join(text for text, _ in lines)
+        doc.lines[member] = [origin for _, origin in lines]
+        if expanded != source:
+            objects[md5(expanded.encode())] = source
+    return objects
+
+
+def md5(data: bytes) -> str:
+    return hashlib.md5(data, usedforsecurity=False).hexdigest()
+
+
+def _with_code(source: str, start: Origin, folder: Path, including: tuple[Path, ...]) -> Lines:
+    lines: Lines = []
+    for number, text in enumerate(source.split("\n"), start.line):
+        origin = Origin(start.file, number)
+        macro = _CODE.search(text)
+        lines.append((text[: macro.start()] if macro else text, origin))
+        if not macro:
+            continue
+        for path in _matches(macro[1].strip(), folder, origin):
+            if any(path.samefile(other) for other in including):
+                chain = " -> ".join(map(str, (*including, path)))
+                raise DesignError(f"{origin}: the includes go round in a circle ({chain}). Remove one of them.")
+            (first, first_origin), *rest = _with_code(read_text(path), Origin(path, 1), folder, (*including, path))
+            lines[-1:] = [(lines[-1][0] + first, first_origin), *rest]
+        if sum(len(text) + 1 for text, _ in lines) > _MAX_CHARACTERS:
+            raise DesignError(f"{origin}: with its includes, this code is too large for CouchDB. Include less.")
+    return lines
+
+
+def _matches(pattern: str, folder: Path, origin: Origin) -> list[Path]:
+    names = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207 - pathlib's would match hidden files and `**`.
+    if not (paths := [folder / name for name in names if (folder / name).is_file()]):
+        raise DesignError(f"{origin}: no file matches {pattern!r}. Correct the path; it starts at the app's folder.")
+    return paths
+
+
+def _with_json(lines: Lines, doc: Assembled) -> Lines:
+    included: Doc = {}
+    for text, origin in lines:
+        if macro := _JSON.search(text):
+            _include(macro[1].strip(), doc, included, origin)
+    if not included:
+        return lines
+    declarations = [f"var {name} = {json.dumps(value)};" for name, value in py2order.reordered(included).items()]
+    result: Lines = []
+    for text, origin in lines:
+        macro = _JSON.search(text)
+        replaced = [text[: macro.start()] + declarations[0], *declarations[1:]] if macro else [text]
+        result += [(line, origin) for line in replaced]
+    return result
+
+
+def _include(target: str, doc: Assembled, included: Doc, origin: Origin) -> None:
+    if target.startswith("_attachments"):
+        for path in _matches(target, doc.folder, origin):
+            *parents, name = path.relative_to(doc.folder).parts
+            holder = included
+            for parent in parents:
+                holder = holder.setdefault(parent, {})
+            holder[name] = read_json(path) if path.suffix == ".json" else read_text(path)
+        return
+    value: Any = doc
+    names = target.split(".")
+    for depth, name in enumerate(names, 1):
+        if not isinstance(value, dict) or name not in value:
+            log.warning("%s: the document has no %s. !json takes a dotted path, without a file ending.", origin, target)
+            return
+        value = value[name]
+        if depth == len(names) or not isinstance(value, dict):
+            included[name] = deepcopy(value)
+        else:
+            included = included.setdefault(name, {})

@@ -1,0 +1,41 @@
+"""The text and JSON files of an app."""
+
+from __future__ import annotations
+
+import json
+import re
+from pathlib import Path
+from typing import Any
+
+from couchapp.errors import DesignError
+from couchapp.files import decode_text, read_bytes
+
+_STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+
+
+def read_text(path: Path) -> str:
+    """UTF-8, or UTF-16 as Notepad saves it, without the byte-order mark. Line endings stay."""
+    data = read_bytes(path)
+    try:
+        return decode_text(data)
+    except UnicodeDecodeError as problem:
+        line = data.count(b"\n", 0, problem.start) + 1
+        raise DesignError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+
+
+def read_json(path: Path, comments: bool = False) -> Any:
+    text = read_text(path)
+    if comments:
+        text = _STRING_OR_COMMENT.sub(lambda match: match[1] or "\n" * match[0].count("\n"), text)
+    if path.name.startswith(".") and not text.strip():
+        return [] if comments else {}
+
+    def refuse(constant: str) -> None:
+        raise json.JSONDecodeError(f"{constant} is not a JSON value", text, text.find(constant))
+
+    try:
+        return json.loads(text, parse_constant=refuse)
+    except json.JSONDecodeError as problem:
+        raise DesignError(f"{path}, line {problem.lineno}: bad JSON ({problem.msg}). Correct it.") from None
+    except RecursionError:
+        raise DesignError(f"{path}: the JSON is nested too deeply. Flatten it.") from None

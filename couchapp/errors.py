@@ -1,0 +1,76 @@
+"""The errors that this package raises on purpose. Each message says what to do next."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import NamedTuple
+
+
+class CouchAppError(Exception):
+    """Base of every expected failure."""
+
+
+class UsageError(CouchAppError):
+    """The arguments make no sense, whatever the data."""
+
+
+class EncodingError(CouchAppError):
+    """The text of a file does not tell its encoding."""
+
+
+class DesignError(CouchAppError):
+    """An app folder or a design document is faulty."""
+
+
+class Place(NamedTuple):
+    """Where a record lies in its source."""
+
+    source: str
+    number: int | None = None
+    offset: int | None = None
+
+    def __str__(self) -> str:
+        number = "" if self.number is None else f", record {self.number}"
+        offset = "" if self.offset is None else f" (byte {self.offset})"
+        return self.source + number + offset
+
+
+class RecordError(CouchAppError):
+    """One record cannot be read, written or stored. `data` holds its bytes."""
+
+    def __init__(self, place: Place, cause: str, data: bytes = b"") -> None:
+        super().__init__(place, cause, data)
+        self.place, self.cause, self.data = place, cause, data
+
+    def __str__(self) -> str:
+        return f"{self.place}: {self.cause}"
+
+
+class Unfit(CouchAppError):
+    """What is wrong with a record, said by code that does not know its place. The caller makes it a RecordError."""
+
+
+class DatabaseError(CouchAppError):
+    """A database refused a request. `status` and `error` are CouchDB's; the status is 0 if no answer came."""
+
+    def __init__(self, reason: str, status: int = 500, error: str = "unknown_error") -> None:
+        super().__init__(reason, status, error)
+        self.reason, self.status, self.error = reason, status, error
+
+    def __str__(self) -> str:
+        return self.reason
+
+
+def suggest(name: str, known: Iterable[str]) -> str:
+    """A sentence that offers the nearest known name, or else lists them."""
+    from difflib import get_close_matches
+
+    names = sorted(known)
+    if near := get_close_matches(name, names, n=1):
+        return f"Did you mean {near[0]}?"
+    return f"Choose from: {', '.join(names)}." if names else "There are none."
+
+
+def counted(number: int, noun: str) -> str:
+    """'1 record', '2,000 records'."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

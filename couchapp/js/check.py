@@ -1,0 +1,145 @@
+"""Find a design document's faults before it is stored, and name them by file and line."""
+
+from __future__ import annotations
+
+import logging
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from couchapp.design.document import Member, locate, views_of
+from couchapp.errors import DesignError, suggest
+from couchapp.js import engine, portability
+from couchapp.js.sandbox import Sandbox, is_builtin, is_javascript
+from couchapp.js.source import as_expression, code_only, outermost
+from couchapp.jsontext import Doc
+
+log = logging.getLogger(__name__)
+
+BUILTIN = re.compile(
+    r"_(sum|count|stats|approx_count_distinct|first|last).*|_(top|bottom)_\+?0*([1-9]\d?|100)", re.DOTALL
+)
+_BUILTIN_NAMES = ("_sum", "_count", "_stats", "_approx_count_distinct", "_first", "_last", "_top_3", "_bottom_3")
+
+_TYPES: dict[str, Any] = {
+    "language": str,
+    "options": dict,
+    "rewrites": str | list,
+    "validate_doc_update": str,
+    **dict.fromkeys(("views", "filters", "lists", "shows", "updates"), dict),
+}
+
+
+def check_storable(design: Doc) -> None:
+    """Raise DesignError if CouchDB would refuse the design document."""
+    _check_shape(design)
+    if is_javascript(design):
+        _compile(design, list(_view_functions(design)))
+
+
+def check_deployable(design: Doc) -> None:
+    """As `check_storable`, and also for faults that CouchDB accepts. Warns of code that not every engine runs."""
+    _check_shape(design)
+    for name in design.get("_attachments", {}):
+        if name.startswith("_"):
+            raise DesignError(
+                f"{locate(design, ('_attachments', name))}: CouchDB refuses a name led by '_'. Rename it."
+            )
+    if not is_javascript(design):
+        return
+    members = [*_view_functions(design), *_modules(("views", "lib"), design.get("views", {}).get("lib"))]
+    members += [("validate_doc_update",)] * ("validate_doc_update" in design)
+    _compile(design, members)
+    warnings = {
+        f"{locate(design, member, line)}: {doubt}": None
+        for member in members
+        for line, doubt in portability.doubts(_at(design, member), is_module=member[1:2] == ("lib",))
+    }
+    for warning in warnings:
+        log.warning("%s", warning)
+
+
+def _check_shape(design: Doc) -> None:
+    def expect(member: Member, holds: bool, wanted: str) -> None:
+        if not holds:
+            raise DesignError(f"{locate(design, member)}: {wanted}")
+
+    for name, kind in _TYPES.items():
+        wanted = "a folder or an object" if kind is dict else "text"
+        expect((name,), name not in design or isinstance(design[name], kind), f"{name} must be {wanted}.")
+    for group in ("filters", "lists", "shows", "updates"):
+        for name, value in design.get(group, {}).items():
+            expect((group, name), isinstance(value, str | dict), "this must be a function.")
+    for name in ("include_design", "local_seq", "partitioned"):
+        expect(
+            ("options",), isinstance(design.get("options", {}).get(name, False), bool), f"{name} must be true or false."
+        )
+    for name, view in design.get("views", {}).items():
+        expect(("views", name), isinstance(view, dict), "this must be a folder or an object.")
+    for name, view in views_of(design).items():
+        map_type = dict if design.get("language") == "query" else str
+        expect(("views", name), isinstance(view.get("map"), map_type), "the view has no map function. Add map.js.")
+        reducer = view.get("reduce", "_count")
+        expect(("views", name, "reduce"), isinstance(reducer, str), "the reducer must be text.")
+        expect(("views", name, "reduce"), bool(reducer), "the reducer is empty. Write one, or delete the file.")
+        if is_builtin(reducer) and not BUILTIN.fullmatch(reducer):
+            expect(
+                ("views", name, "reduce"),
+                False,
+                f"{reducer} is no built-in reducer. {suggest(reducer, _BUILTIN_NAMES)}",
+            )
+
+
+def _view_functions(design: Doc) -> Iterator[Member]:
+    for name, view in views_of(design).items():
+        yield "views", name, "map"
+        if not is_builtin(view.get("reduce", "_count")):
+            yield "views", name, "reduce"
+
+
+def _modules(member: Member, value: Any) -> Iterator[Member]:
+    if isinstance(value, dict):
+        for name, item in value.items():
+            yield from _modules((*member, name), item)
+    elif isinstance(value, str) and not re.match(r"(?i)readme|licen[cs]e|changelog", member[-1]):
+        yield member
+
+
+def _at(design: Doc, member: Member) -> Any:
+    value: Any = design
+    for name in member:
+        value = value[name]
+    return value
+
+
+def _compile(design: Doc, members: list[Member]) -> None:
+    if not members:
+        return
+    try:
+        faults = engine.call(Sandbox(design).program(), "check", members)
+    except engine.Stopped as stop:
+        if len(members) == 1:
+            raise DesignError(f"{locate(design, members[0])}: the code outside the function {stop}") from None
+        for member in members:
+            _compile(design, [member])
+        return
+    for member, fault in zip(members, faults, strict=True):
+        if fault:
+            raise DesignError(_explained(design, member, fault))
+
+
+def _explained(design: Doc, member: Member, fault: Doc) -> str:
+    source = _at(design, member)
+    is_module = member[1:2] == ("lib",)
+    if error := engine.syntax_error(f"(function () {{ {source}\n}})" if is_module else as_expression(source)):
+        line = min(error[0], source.count("\n") + 1)
+        return f"{locate(design, member, line)}: {error[1]}. Correct the code there, or just before."
+    if "does not end in a function" in fault["message"]:
+        if named := list(re.finditer(r"\bfunction\s+([\w$]+)", outermost(code_only(source)))):
+            place = locate(design, member, source.count("\n", 0, named[-1].start()) + 1)
+            return f"{place}: CouchDB refuses a named function here. Remove the name {named[-1][1]!r}."
+        return f"{locate(design, member)}: this is no function. Write it as: function (doc) {{ ... }}"
+    if "no module" in fault["message"] and member[0] == "views":
+        line = source.count("\n", 0, max(0, code_only(source).find("require"))) + 1
+        return f"{locate(design, member, line)}: CouchDB refuses require() outside the function. Move it inside."
+    return f"{locate(design, member, fault.get('line'))}: {fault['message']}. Correct the code outside the function."

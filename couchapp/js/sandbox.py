@@ -1,0 +1,93 @@
+"""A design document's functions, run as CouchDB runs them."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from copy import deepcopy
+from functools import cache, cached_property
+from pathlib import Path
+from typing import Any
+
+from couchapp import jsontext
+from couchapp.design.document import locate, views_of
+from couchapp.errors import DatabaseError
+from couchapp.js import engine
+from couchapp.js.source import as_expression
+from couchapp.jsontext import Doc
+
+
+@cache
+def _script() -> str:
+    return engine.script(Path(__file__).with_name("sandbox.js"))
+
+
+def is_javascript(design: Doc) -> bool:
+    return str(design.get("language", "javascript")).lower() == "javascript"
+
+
+def is_builtin(reducer: str) -> bool:
+    return reducer.startswith("_")
+
+
+class Sandbox:
+    """The JavaScript of one design document."""
+
+    def __init__(self, design: Doc) -> None:
+        self.design = design
+        self.views = sorted(views_of(design))
+
+    @cached_property
+    def setup(self) -> Doc:
+        design = deepcopy({name: value for name, value in self.design.items() if name not in ("_attachments", "_rev")})
+        holders = [(view, part) for view in views_of(design).values() for part in ("map", "reduce")]
+        for holder, name in [*holders, (design, "validate_doc_update")]:
+            if isinstance(holder.get(name), str):
+                holder[name] = as_expression(holder[name])
+        return {"design": design, "views": self.views, "megabytes": engine.MEGABYTES}
+
+    def program(self, *more_scripts: str, **more_setup: Any) -> engine.Program:
+        return engine.Program((_script(), *more_scripts), jsontext.dumps(self.setup | more_setup).decode())
+
+    def reduce(self, view: str, calls: Sequence[bytes]) -> list[Any]:
+        """For each call, given as JSON `[keys, values]`: `[result]`, or a dict that describes a fault."""
+        opening = b"[%s,[" % jsontext.dumps(view)
+        try:
+            return self._all("reduce", calls, lambda rest: opening + b",".join(rest) + b"]]")
+        except engine.Stopped as stop:
+            raise DatabaseError(f"The reducer of {self.name(view)} {stop}", 500, "os_process_error") from None
+
+    def validate(self, database: str, changes: Sequence[bytes]) -> list[DatabaseError | None]:
+        """The verdict of `validate_doc_update` on each change, given as JSON `[new, old]`."""
+        opening = b"[%s,[" % jsontext.dumps({"db": database, "name": None, "roles": ["_admin"]})
+        whose = f"validate_doc_update of {self.design['_id']}"
+        try:
+            verdicts = self._all("validate", changes, lambda rest: opening + b",".join(rest) + b"]]")
+        except engine.Stopped as stop:
+            raise DatabaseError(f"{whose} {stop}", 500, "os_process_error") from None
+
+        def refusal(verdict: Doc) -> DatabaseError:
+            if kind := verdict.get("kind"):
+                return DatabaseError(
+                    f"{whose} refuses it: {verdict['message']}", 403 if kind == "forbidden" else 401, kind
+                )
+            return DatabaseError(f"{whose} failed on it: {self.explain(verdict)}")
+
+        return [verdict and refusal(verdict) for verdict in verdicts]
+
+    def name(self, view: str) -> str:
+        return f"{str(self.design['_id']).partition('/')[2]}/{view}"
+
+    def explain(self, fault: Doc) -> str:
+        """A fault that the sandbox reported, with its place if that is known."""
+        place = f" ({locate(self.design, tuple(fault['member']), fault['line'])})" if fault.get("member") else ""
+        return f"{fault['message']}{place}"
+
+    @cached_property
+    def _program(self) -> engine.Program:
+        return self.program()
+
+    def _all(self, operation: str, items: Sequence[bytes], argument: Callable[[Sequence[bytes]], bytes]) -> list[Any]:
+        results: list[Any] = []
+        while len(results) < len(items):  # The sandbox pauses after a while.
+            results += engine.call(self._program, operation, argument(items[len(results) :]))
+        return results

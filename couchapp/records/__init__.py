@@ -1,0 +1,1 @@
+"""Record files in and out. Knows no database and no JavaScript."""

@@ -1,0 +1,89 @@
+"""Write documents to a file in any format."""
+
+from __future__ import annotations
+
+import logging
+import os
+from collections.abc import Iterable
+from contextlib import nullcontext
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO
+
+from couchapp.errors import RecordError, UsageError
+from couchapp.files import StrPath, replacing
+from couchapp.jsontext import Doc
+from couchapp.records import encoding as encodings
+from couchapp.records import formats, ids, source
+from couchapp.records.isis import shapes
+from couchapp.records.isis.base import IsisReader
+from couchapp.records.rejects import Rejects
+
+log = logging.getLogger(__name__)
+
+_NEWLINES = {"lf": b"\n", "crlf": b"\r\n"}
+_ISIS_FILES = ("iso", "id")
+
+
+@dataclass(frozen=True)
+class WriteSummary:
+    """What `write` did with each record."""
+
+    written: int
+    rejected: int
+    rejects: Path | None
+
+
+def write(
+    docs: Iterable[Doc],
+    output: StrPath | BinaryIO,
+    format: str,
+    *,
+    encoding: str | None = None,
+    newline: str | None = None,
+    type: int | None = None,
+    prefix: str | None = None,
+    skip_bad: bool = False,
+    rejects: StrPath | None = None,
+) -> WriteSummary:
+    """Write records to a path, which appears only when complete, or to a binary stream.
+
+    `encoding` and `newline` (`lf` or `crlf`) apply to `iso` and `id`; by default they are the source
+    file's encoding, or else UTF-8, and this system's line end. `type` and `prefix` shape ISIS-JSON.
+    Design documents are written only as `json`.
+    """
+    if newline not in (None, *_NEWLINES):
+        raise UsageError(f"The line end must be lf or crlf, not {newline!r}.")
+    if encoding and format not in _ISIS_FILES and encodings.named(encoding) != encodings.UTF8:
+        raise UsageError(f"{format} is always written as UTF-8. Leave out --to-encoding.")
+    chosen = encodings.named(encoding) if encoding else _encoding_of(docs)
+    writer = formats.writer_class(format)(chosen, _NEWLINES[newline] if newline else os.linesep.encode(), prefix or "")
+    if format in _ISIS_FILES:
+        log.info("Writing %s; for another encoding, pass --to-encoding.", chosen.name)
+        type = 0  # The one shape that keeps the order of fields and every blank.
+    elif format == "isis-json" and type is None:
+        type = docs.options.type if isinstance(docs, source.Records) else None
+        type = shapes.DEFAULT_TYPE if type is None else type
+    bad = Rejects(skip_bad, rejects, docs.name if isinstance(docs, source.Records) else "")
+    docs = source.reshaping(docs if format == "json" else source.without_design(docs), type, prefix)
+    entries = source.entries(docs, writer)
+    written = 0
+    with replacing(output) if isinstance(output, str | os.PathLike) else nullcontext(output) as file:
+        file.write(writer.header)
+        for entry in ids.unique(entries) if writer.writes_ids else entries:
+            if isinstance(entry, RecordError):
+                bad.add(entry)
+            else:
+                written += 1
+                file.write(writer.finished(entry.id, entry.body, written))
+        file.write(writer.footer)
+    return WriteSummary(written, bad.count, bad.path)
+
+
+def _encoding_of(docs: Iterable[Doc]) -> encodings.Encoding:
+    if isinstance(docs, source.Records):
+        if docs.options.encoding:
+            return encodings.named(docs.options.encoding)
+        if isinstance(docs.first, IsisReader):
+            return docs.first.encoding
+    return encodings.UTF8

@@ -1,0 +1,48 @@
+"""No two records of one run may share an id: the second would take the first one's place."""
+
+from __future__ import annotations
+
+import logging
+import sqlite3
+from collections.abc import Iterable, Iterator
+from contextlib import closing
+
+from couchapp.documents import Entry
+from couchapp.errors import Place, RecordError, counted
+
+log = logging.getLogger(__name__)
+
+
+def unique(entries: Iterable[Entry | RecordError]) -> Iterator[Entry | RecordError]:
+    """Refuse a repeated id, unless the entry brings a spare one."""
+    sources: dict[str, int] = {}
+    renamed: list[str] = []
+    renamings = 0
+    # A temporary database, which spills to disk, keeps memory level however many records there are.
+    with closing(sqlite3.connect("", check_same_thread=False)) as seen:
+        seen.execute("CREATE TABLE seen (id TEXT PRIMARY KEY, source INTEGER, number INTEGER) WITHOUT ROWID")
+
+        def is_new(id: str, place: Place) -> bool:
+            source = sources.setdefault(place.source, len(sources)) if place.number else None
+            return bool(
+                seen.execute("INSERT OR IGNORE INTO seen VALUES (?, ?, ?)", (id, source, place.number)).rowcount
+            )
+
+        for entry in entries:
+            if isinstance(entry, RecordError) or is_new(entry.id, entry.place):
+                yield entry
+            elif entry.spare_id and is_new(other := f"{entry.id}~{entry.spare_id}", entry.place):
+                renamings += 1
+                renamed = renamed or [other]
+                yield entry._replace(id=other)
+            else:
+                source, number = seen.execute("SELECT source, number FROM seen WHERE id = ?", (entry.id,)).fetchone()
+                first = "an earlier document" if source is None else Place(list(sources)[source], number)
+                yield entry.refused(
+                    f"its id {entry.id!r} is also that of {first}. Correct one of them; or, where ids are made "
+                    "from file names, rename one file."
+                )
+    if renamed:
+        log.warning(
+            "%s repeat an earlier id and were kept under a longer one, as %r.", counted(renamings, "record"), *renamed
+        )

@@ -1,0 +1,104 @@
+"""Files, folders, gzip and standard input, each presented as a plain file that can be read twice."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import weakref
+from collections.abc import Iterator
+from pathlib import Path
+from typing import IO, Any
+
+from couchapp.errors import CouchAppError
+from couchapp.files import marked_encoding, unreadable
+
+STDIN = "-"
+HEAD_BYTES = 2**16
+
+
+class Input:
+    """One file. `name` is what messages call it, `stem` what ids are made from, `path` where its bytes lie.
+
+    Compressed and UTF-16 files, and pipes, are first copied to a temporary file as plain bytes or UTF-8.
+    """
+
+    def __init__(self, name: str, stem: str | None = None, recode: bool = True) -> None:
+        self.name = "standard input" if name == STDIN else name
+        self.origin = self.path = Path(name)
+        plain = self.origin.with_suffix("") if self.origin.suffix.lower() == ".gz" else self.origin
+        self.suffix = plain.suffix.lower()
+        self.stem = stem or ("stdin" if name == STDIN else plain.stem)
+        self.recoded = False
+        try:
+            if name == STDIN:
+                self._spool(sys.stdin.buffer)
+            elif not self.path.is_file():
+                with self.path.open("rb") as pipe:
+                    self._spool(pipe)
+            self._look()
+            if self.head.startswith(b"\x1f\x8b"):
+                self._unzip()
+            if recode:
+                self._recode()
+        except OSError as problem:
+            raise unreadable(name, problem) from None
+
+    def open(self) -> IO[bytes]:
+        try:
+            return self.path.open("rb", buffering=min(2**20, max(self.size, 4096)))
+        except OSError as problem:
+            raise unreadable(self.name, problem) from None
+
+    def _look(self) -> None:
+        with self.path.open("rb", buffering=0) as file:
+            self.head = file.read(HEAD_BYTES)
+            self.size = os.fstat(file.fileno()).st_size
+
+    def _spool(self, stream: Any) -> None:
+        import shutil
+        import tempfile
+
+        handle, name = tempfile.mkstemp(prefix="couchapp-")
+        weakref.finalize(self, Path(name).unlink, missing_ok=True)
+        with os.fdopen(handle, "wb") as copy:
+            if isinstance(stream, io.TextIOBase):
+                while text := stream.read(2**20):
+                    copy.write(text.encode())
+            else:
+                shutil.copyfileobj(stream, copy)
+        self.path = Path(name)
+        self._look()
+
+    def _unzip(self) -> None:
+        import gzip
+        import zlib
+
+        try:
+            with gzip.open(self.path) as stream:
+                self._spool(stream)
+        except (EOFError, gzip.BadGzipFile, zlib.error) as problem:
+            raise CouchAppError(f"{self.name} is a damaged gzip file ({problem}). Copy or compress it again.") from None
+
+    def _recode(self) -> None:
+        encoding = marked_encoding(self.head)
+        if encoding in (None, "utf-8-sig"):
+            return
+        try:
+            with self.path.open(encoding=encoding, newline="") as stream:
+                self._spool(stream)
+        except UnicodeError:
+            raise CouchAppError(f"{self.name} starts as {encoding} text but is not. Save it as UTF-8.") from None
+        self.recoded = True
+
+
+def files_under(folder: Path) -> Iterator[Path]:
+    """Every file below a folder that is not hidden, in the same order on every machine."""
+    try:
+        with os.scandir(folder) as listing:
+            entries = sorted((entry.name, entry.is_dir(follow_symlinks=False)) for entry in listing)
+    except OSError as problem:
+        raise unreadable(folder, problem) from None
+    for name, is_folder in entries:
+        if not name.startswith("."):
+            yield from files_under(folder / name) if is_folder else [folder / name]

@@ -1,0 +1,85 @@
+"""What the readers of ISIS files share: the encoding, and the way from fields to a document."""
+
+from __future__ import annotations
+
+from abc import abstractmethod
+from collections.abc import Iterator, Sequence
+from functools import lru_cache
+
+from couchapp.errors import Unfit
+from couchapp.jsontext import Doc
+from couchapp.records import encoding
+from couchapp.records.inputs import Input
+from couchapp.records.isis import shapes
+from couchapp.records.reader import Options, Raw, Reader, Warn
+
+
+class IsisReader(Reader):
+    """A reader whose records are tagged byte strings in an encoding that the file does not declare."""
+
+    kind = "isis"
+
+    def __init__(self, source: Input, options: Options) -> None:
+        super().__init__(source, options)
+        self.id_tag = options.id and (shapes.bare_tag(options.id, options.prefix or "") or options.id)
+        self.doubts_utf8 = False
+        if source.recoded:
+            self.encoding = encoding.UTF8
+        elif options.encoding:
+            self.encoding = encoding.named(options.encoding)
+        else:
+            from couchapp.records.detect import choose
+
+            self.encoding = choose(self.name, self._texts(), self.text_blocks(), options.fallback_encoding)
+            self.doubts_utf8 = self.encoding != encoding.UTF8
+
+    @abstractmethod
+    def fields(self, raw: Raw) -> tuple[int, list[str], list[str]]:
+        """The MFN, the tags and the texts."""
+
+    def text_bytes(self, raw: Raw) -> bytes:
+        """The part of a record that is text."""
+        return raw.data
+
+    def text_blocks(self) -> Iterator[bytes]:
+        """All the file's text, as quickly as it can be had."""
+        with self.source.open() as file:
+            yield from iter(lambda: file.read(2**18), b"")
+
+    def decode(self, raw: Raw, warn: Warn) -> Doc:
+        mfn, tags, texts = self.fields(raw)
+        if self.doubts_utf8 and not (text := self.text_bytes(raw)).isascii() and encoding.is_utf8(text):
+            warn(f"it was read as {self.encoding.name}, like the rest, but looks like UTF-8. Check its accents.")
+        if self.id_tag:
+            identifier = shapes.subfields(shapes.id_field(zip(tags, texts, strict=True), self.id_tag))[0][1]
+        else:
+            identifier = self.positional_id(mfn)
+        return {
+            "_id": identifier,
+            "mfn": mfn,
+            **shapes.shaped(tags, texts, self.options.type, self.options.prefix, warn),
+        }
+
+    def slices(self, area: bytes, starts: Sequence[int], ends: Sequence[int]) -> list[str]:
+        """The decoded text between each pair of byte positions."""
+        if self.encoding != encoding.UTF8 or area.isascii():
+            try:
+                text = self.encoding.decode(area)
+            except Unfit:
+                text = ""  # The bad byte may lie outside every field.
+            if len(text) == len(area):
+                return [text[start:end] for start, end in zip(starts, ends, strict=True)]
+        return [self.encoding.decode(area[start:end]) for start, end in zip(starts, ends, strict=True)]
+
+    def _texts(self) -> Iterator[bytes]:
+        return (self.text_bytes(raw) for raw in self.cut() if isinstance(raw, Raw))
+
+
+@lru_cache(maxsize=4096)
+def tag_name(tag: bytes | int) -> str:
+    """A tag as ISIS-JSON writes it: in decimal, without leading zeros."""
+    if isinstance(tag, int) or tag.strip().isdigit():
+        return str(int(tag))
+    if not tag.isalnum():
+        raise Unfit(f"its directory holds {tag!r}, which is no tag. Export the record again.")
+    return tag.decode()

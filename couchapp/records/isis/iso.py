@@ -1,0 +1,37 @@
+"""ISO 2709 as ISIS writes it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from couchapp.errors import RecordError, Unfit
+from couchapp.jsontext import Doc
+from couchapp.records import iso2709
+from couchapp.records.isis.base import IsisReader, tag_name
+from couchapp.records.isis.shapes import fields_of
+from couchapp.records.reader import Raw
+from couchapp.records.writer import Writer
+
+_LEADER = b"000000000000000000004500"
+
+
+class IsoReader(IsisReader):
+    def cut(self) -> Iterator[Raw | RecordError]:
+        return iso2709.cut(self)
+
+    def fields(self, raw: Raw) -> tuple[int, list[str], list[str]]:
+        tags, area, starts, ends = iso2709.directory(raw.data)
+        return raw.number, list(map(tag_name, tags)), self.slices(area, starts, ends)
+
+
+class IsoWriter(Writer):
+    """Writes what CISIS exports and imports: `#` as terminator, in lines of 80 bytes."""
+
+    def __call__(self, doc: Doc) -> bytes:
+        fields = []
+        for tag, text in fields_of(doc, self.prefix):
+            if len(tag) > 3 or not (tag.isascii() and tag.isalnum()):
+                raise Unfit(f"ISO 2709 has no room for tag {tag}; tags end at 999. Use --to id, which keeps it.")
+            fields.append((tag.zfill(3).encode(), self.encode_field(tag, text)))
+        data = iso2709.assemble(_LEADER, fields, b"#", b"#")
+        return b"".join(data[at : at + iso2709.WIDTH] + self.newline for at in range(0, len(data), iso2709.WIDTH))

@@ -1,0 +1,103 @@
+"""How surprising a word is in each language: the evidence from which an encoding is told.
+
+Costs are natural logarithms of odds, so they add up over letters and words.
+"""
+
+from __future__ import annotations
+
+import math
+import re
+from functools import cache, lru_cache
+
+# Each language's letters beyond ASCII, the commonest first.
+LETTERS = {
+    "pt": "ãçéáíóêúõâôàü",
+    "es": "óíéáñúü",
+    "fr": "éèàêçôîâûïëœù",
+    "de": "üäöß",
+    "it": "àèòùìé",
+    "ca": "óàéèíçòúïü",
+    "sv": "äöåé",
+    "da": "åøæé",
+    "is": "ðáíþóæöúéý",
+    "et": "äõüöšž",
+    "sq": "ëç",
+    "pl": "łęąóżśćńź",
+    "cs": "íáěéčřýžšůúňťď",
+    "sk": "áíýčéžšúťľóňôäďĺŕ",
+    "hu": "éáőöóíüúű",
+    "hr": "čšžćđ",
+    "ro": "ăţşîâ",
+    "tr": "ıüşçğöİâî",
+    "lt": "ėšųžįąūčę",
+    "lv": "āēīšūņļžķģč",
+    "vi": "\u0323\u0301\u0300\u0309ưđôêơâáàă\u0303óíúùéè",
+    "ru": "оеаинтсрвлкмдпуяыьзгбчйхжцюшфщэъё",
+    "uk": "оаніивртесклудмпязьбгчхцйюжїшфєщґ",
+    "sr": "аиоенрстјвудкмплзгбчцшћњжхљфђџ",
+    "el": "αοτεινσρηκπμυλςίάέόδγήωχύθφώβξζψϊΐϋ",
+    "ar": "اليمونرتبةعدسفهكقأحجشطصىخإزثضذغئءظؤآپچگکژ",
+    "he": "יוהלמרתאבשנעדקםחפכסןגטצזךףץ",
+    "th": "านรอกเ่งม้ยลวดัีทิสตะบปคไแหพขจใชุืู็ำโ์ถึผซศธณษฟญภฐ",
+}
+_NOT_LATIN = {"ru", "uk", "sr", "el", "ar", "he", "th"}
+
+_FOREIGN_LETTER = 10.0
+_PUNCTUATION, _SYMBOL, _JUNK = 4.5, 7.0, 14.0
+_COMMON_MARKS = "ºª°–—‘’“”«»¿¡´…\xa0،؛؟№„\u064b\u064c\u064d\u064e\u064f\u0650\u0651\u0652"
+_RARER_MARKS = "©®™±µ§·•×²³¹½¼¾€£¥¢¨‰†\xad\u200c\u200e\u200fـ"
+_MAY_JOIN_LETTERS = "’´–—·\xa0\xad\u200cـ،\u064b\u064c\u064d\u064e\u064f\u0650\u0651\u0652"
+
+# Spellings that the languages which own these letters avoid, but that a wrong code page produces.
+_UNLIKELY = re.compile("ñ(?![aeiouáéíóú])|ń[aeiou]|ăo|ő[e]s|ã[^oesi]|(?<![aeiouyrln])[ðæ]$|iæ|^[èì][a-z]|è[aeiou]")
+
+
+@lru_cache(maxsize=2**14)
+def shape_cost(word: str) -> float:
+    """The cost of what no language does: stray symbols, capitals in mid-word, mixed scripts."""
+    cost = 4.0 * len(_UNLIKELY.findall(word.lower()))
+    padded = f"  {word} "
+    for earlier, before, letter, after in zip(padded, padded[1:], word, padded[3:], strict=False):
+        if letter.isascii():
+            cost += 4 * (letter.isupper() and before.islower() and not before.isascii())
+        elif not _is_letter(letter):
+            cost += _PUNCTUATION if letter in _COMMON_MARKS else _SYMBOL if letter in _RARER_MARKS else _JUNK
+            if _is_letter(after):
+                cost += 6 * (_is_letter(before) and letter not in _MAY_JOIN_LETTERS)
+                cost += 4 * (before == " " and letter in "”»…†‰™ºª")
+            cost += 4 * (_is_letter(before) and letter in "¿¡«“‘„£¥¢§")
+        else:
+            if letter.isupper():
+                cost += 6 if before.islower() else 0.5 if before.isupper() else 2
+            elif letter.islower() and before.isupper() and earlier.isupper():
+                cost += 3
+            if letter < "\u0370":
+                cost += 2.5 * (not before.isascii() and not earlier.isascii()) + 2 * (before == after == " ")
+                cost += 5 * (letter < "\u0300" and before == letter and letter not in "äöõü")
+            else:
+                cost += 6 * any(near.isascii() and near.isalpha() for near in (before, after))
+                cost += 3 * (before == after == " ") + 6 * (letter in "ςםןךףץةى" and _is_letter(after))
+    if len(word) > 1 and all("\x7f" < letter < "\u0370" and _is_letter(letter) for letter in word):
+        cost += 2 * len(word)
+    return cost
+
+
+@lru_cache(maxsize=2**14)
+def letter_cost(word: str, language: str) -> float:
+    """The cost of the word's letters beyond ASCII in one language."""
+    costs = _costs(language)
+    return sum(costs.get(letter, _FOREIGN_LETTER) for letter in word if letter > "\x7f" and _is_letter(letter))
+
+
+def _is_letter(letter: str) -> bool:
+    return (letter.isalpha() and letter not in "ºªµƒˆˇـ") or "\u0300" <= letter < "\u0370" or "ก" <= letter <= "์"
+
+
+@cache
+def _costs(language: str) -> dict[str, float]:
+    """Letter frequencies fall off roughly geometrically with rank."""
+    letters = LETTERS[language]
+    fall = (4.5 if language in _NOT_LATIN else min(4.0, len(letters) / 2.5)) / len(letters)
+    scale = math.log(sum(math.exp(-fall * rank) for rank in range(len(letters))))
+    costs = {letter: scale + fall * rank for rank, letter in enumerate(letters)}
+    return {letter.upper(): cost for letter, cost in costs.items()} | costs

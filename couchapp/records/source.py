@@ -1,0 +1,251 @@
+"""The records of some files, as a stream of documents."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from functools import partial
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+from couchapp import progress, workers
+from couchapp.documents import DESIGN, Entry, Render, batched, checked_id, entries_of
+from couchapp.errors import CouchAppError, Place, RecordError, Unfit, UsageError, counted
+from couchapp.files import StrPath
+from couchapp.jsontext import Doc
+from couchapp.records import encoding as encodings
+from couchapp.records import formats
+from couchapp.records.inputs import STDIN, Input, files_under
+from couchapp.records.isis import shapes
+from couchapp.records.reader import Options, Raw, Reader
+
+log = logging.getLogger(__name__)
+
+_BATCH_BYTES = 2**19
+_PARALLEL_BYTES = 2**21  # Below this, starting helper processes costs more than it saves.
+
+R = TypeVar("R")
+Piece = tuple[Reader, Raw] | RecordError
+
+
+class _Warning(NamedTuple):
+    place: Place
+    text: str
+
+
+def read(
+    *paths: StrPath,
+    format: str | None = None,
+    encoding: str | None = None,
+    type: int | None = None,
+    prefix: str | None = None,
+    id: str | int | None = None,
+) -> Records:
+    """The records of files, folders or `-`, as documents. Format and encoding are detected unless given.
+
+    `type` and `prefix` shape ISIS records; `id` names the tag whose main text becomes `_id`.
+    """
+    return Records(paths, Options(format, encoding, type, prefix, None if id is None else str(id)))
+
+
+class Records:
+    """Documents that are read as they are asked for. Iteration raises RecordError at a damaged record.
+
+    Files that are named are checked at once, so that a wrong name or an unclear encoding changes nothing.
+    """
+
+    def __init__(self, paths: Iterable[StrPath], options: Options) -> None:
+        self.options = options
+        self.window = slice(None)
+        self._parts: list[Reader | Path] = []
+        if options.encoding:
+            encodings.named(options.encoding)
+        for path in map(str, paths):
+            self._parts.append(Path(path) if path != STDIN and Path(path).is_dir() else self._reader(Input(path)))
+        if not self._parts:
+            raise UsageError("Name at least one file to read.")
+        first = self._parts[0]
+        self.first = first if isinstance(first, Reader) else self._first_in(first)
+        self.name = Path(first.name).stem if isinstance(first, Path) else first.stem
+
+    def __iter__(self) -> Iterator[Doc]:
+        for piece in self._pieces():
+            for item in _decoded(piece):
+                if isinstance(item, RecordError):
+                    raise item
+                if isinstance(item, _Warning):
+                    log.warning("%s: %s", *item)
+                else:
+                    yield item[0]
+
+    def having(self, **options: Any) -> Records:
+        """The same files, read into another shape."""
+        other = copy(self)
+        other.options = replace(self.options, **options)
+        other._parts = [part if isinstance(part, Path) else part.having(other.options) for part in self._parts]
+        return other
+
+    def entries(self, render: Render) -> Iterator[Entry | RecordError]:
+        """Each record rendered, or what is wrong with it. Large sources use several cores."""
+        for batch in self._spread(partial(_rendered, render)):
+            for item in batch:
+                if isinstance(item, _Warning):
+                    log.warning("%s: %s", *item)
+                else:
+                    yield item if isinstance(item, RecordError) else Entry(item[0], item[1], Place(*item[2]), item[3])
+
+    def _spread(self, work: Callable[[list[Piece]], R]) -> Iterator[R]:
+        batches = batched(self._pieces(), _size, _BATCH_BYTES)
+        opening = list(islice(batches, _PARALLEL_BYTES // _BATCH_BYTES + 1))
+        if workers.CORES == 1 or len(opening) <= _PARALLEL_BYTES // _BATCH_BYTES:
+            return map(work, chain(opening, batches))
+        return workers.overlapped(lambda batch: workers.call(_unpacked, work, _packed(batch)), chain(opening, batches))
+
+    def _pieces(self) -> Iterator[Piece]:
+        return islice(self._all_pieces(), self.window.start, self.window.stop)
+
+    def _all_pieces(self) -> Iterator[Piece]:
+        for part in self._parts:
+            name, size = (part.name, part.source.size) if isinstance(part, Reader) else (str(part), None)
+            with progress.task(f"Reading {name}", size) as task:
+                for reader in [part] if isinstance(part, Reader) else self._readers_in(part):
+                    if isinstance(reader, RecordError):
+                        yield reader
+                        continue
+                    for raw in reader.cut():
+                        if isinstance(raw, Raw):
+                            task.done += len(raw.data)
+                        yield (reader, raw) if isinstance(raw, Raw) else raw
+
+    def _reader(self, source: Input) -> Reader:
+        format = self.options.format or formats.detect(source)
+        if format is None:
+            raise CouchAppError(f"{source.name} {_unrecognised(source)}")
+        if source.size > _PARALLEL_BYTES:
+            workers.warm_up()
+        return formats.reader_class(format)(source, self.options)
+
+    def _readers_in(self, folder: Path) -> Iterator[Reader | RecordError]:
+        passed_over = []
+        for path in files_under(folder):
+            try:
+                source = Input(str(path), stem=_stem_under(folder, path))
+                if source.suffix in formats.SUFFIXES or formats.detect(source) not in (None, "json"):
+                    yield self._reader(source)
+                elif source.suffix != ".xrf":
+                    passed_over.append(path.name)
+            except CouchAppError as problem:
+                yield RecordError(Place(str(path)), str(problem).removeprefix(str(path)).lstrip(": "))
+        if passed_over:
+            log.info(
+                "%s: passed over %s without records, such as %s.",
+                folder,
+                counted(len(passed_over), "file"),
+                passed_over[0],
+            )
+
+    def _first_in(self, folder: Path) -> Reader:
+        problem: CouchAppError = CouchAppError(f"{folder} holds no record files. Name a file, or another folder.")
+        logging.disable(logging.WARNING)  # What there is to say about this file is said when it is read.
+        try:
+            for found in self._readers_in(folder):
+                if isinstance(found, Reader):
+                    return found
+                problem = found
+        finally:
+            logging.disable(logging.NOTSET)
+        raise problem
+
+
+def entries(docs: Iterable[Any], render: Render) -> Iterator[Entry | RecordError]:
+    """Render documents from files, a database or a plain list."""
+    return docs.entries(render) if isinstance(docs, Records) else entries_of(docs, render)
+
+
+def reshaping(docs: Iterable[Doc], type: int | None, prefix: str | None) -> Iterable[Doc]:
+    """The same documents, with ISIS records in another ISIS-JSON type or with another prefix."""
+    if type is None and prefix is None:
+        return docs
+    if isinstance(docs, Records):
+        return docs.having(type=docs.options.type if type is None else type, prefix=prefix or docs.options.prefix)
+    Options(type=type, prefix=prefix)  # Refuses a wrong type or prefix.
+
+    def one(doc: Doc) -> Doc:
+        with suppress(Unfit):  # What is no sound ISIS record goes on unchanged, for the next step to judge.
+            return shapes.reshaped(doc, type, prefix or "", lambda text: log.warning("%r: %s", doc.get("_id"), text))
+        return doc
+
+    return map(one, docs)
+
+
+def without_design(docs: Iterable[Doc]) -> Iterable[Doc]:
+    """The records of a database, without its design documents."""
+    return docs if isinstance(docs, Records) else (doc for doc in docs if not str(doc.get("_id")).startswith(DESIGN))
+
+
+def _stem_under(folder: Path, path: Path) -> str:
+    relative = path.relative_to(folder)
+    return (relative.with_suffix("") if relative.suffix.lower() == ".gz" else relative).with_suffix("").as_posix()
+
+
+def _unrecognised(source: Input) -> str:
+    if not source.head.strip():
+        return "is empty. Export the records again."
+    if source.suffix in (".xrf", ".ifp", ".cnt", ".n01", ".n02", ".l01", ".l02", ".fdt", ".fst"):
+        return "is a helper file of an ISIS database. Name the .mst file beside it."
+    if source.head.startswith((b"PK\x03\x04", b"Rar!", b"7z\xbc")):
+        return "is an archive or an office document. Unpack it, and name the record file inside."
+    return (
+        f"is in no format that is recognised. If you know it, pass --from with one of: {', '.join(formats.READABLE)}."
+    )
+
+
+def _size(piece: Piece) -> int:
+    return len(piece.data if isinstance(piece, RecordError) else piece[1].data)
+
+
+def _packed(batch: list[Piece]) -> list[Any]:
+    """Plain tuples, which pickle several times as fast as named ones."""
+    return [piece if isinstance(piece, RecordError) else (piece[0], *piece[1]) for piece in batch]
+
+
+def _unpacked(work: Callable[[list[Piece]], R], packed: list[Any]) -> R:
+    return work([item if isinstance(item, RecordError) else (item[0], Raw(*item[1:])) for item in packed])
+
+
+def _decoded(piece: Piece) -> Iterator[tuple[Doc, Place] | RecordError | _Warning]:
+    if isinstance(piece, RecordError):
+        yield piece
+        return
+    reader, raw = piece
+    place = Place(reader.name, raw.number, raw.offset)
+    warnings: list[str] = []
+    try:
+        doc = reader.decode(raw, warnings.append)
+        checked_id(doc["_id"])
+    except Unfit as problem:
+        yield reader.damaged(raw, str(problem))
+        return
+    yield from (_Warning(place, text) for text in warnings)
+    yield doc, place
+
+
+def _rendered(render: Render, batch: list[Piece]) -> list[Any]:
+    results: list[Any] = []
+    for piece in batch:
+        for item in _decoded(piece):
+            if isinstance(item, RecordError | _Warning):
+                results.append(item)
+                continue
+            assert not isinstance(piece, RecordError)
+            (reader, raw), (doc, place) = piece, item
+            spare = reader.positional_id(raw.number) if reader.renames_repeated_ids else None
+            try:
+                results.append((doc["_id"], render(doc), tuple(place), spare))
+            except Unfit as problem:
+                results.append(RecordError(place, str(problem), raw.data))
+    return results

@@ -1,0 +1,114 @@
+"""Killed processes, full disks, rivals, and views that run away."""
+
+import json
+import os
+import signal
+import subprocess
+from pathlib import Path
+
+import psutil
+import pytest
+from support import COUCHAPP, design, pairs, process, run, wait_until
+
+import couchapp
+from couchapp import DatabaseError
+
+COUNT = 6000
+SLOW = "function (doc) { for (var end = Date.now() + doc.ms; Date.now() < end;); emit(doc._id, 1); }"
+posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
+
+
+@pytest.fixture
+def records():
+    Path("r.jsonl").write_text("".join(json.dumps({"n": n, "text": "x" * 4000}) + "\n" for n in range(COUNT)))
+    return "r.jsonl"
+
+
+def doc_count():
+    try:
+        with couchapp.connect("test.db") as db:
+            return db.info()["doc_count"]
+    except DatabaseError:
+        return 0
+
+
+def test_a_killed_load_is_finished_by_the_same_command(records):
+    with process(COUCHAPP, "load", records, "test.db"):
+        seen = wait_until(doc_count)
+    kept = doc_count()
+    assert kept >= seen
+    assert f"{COUNT - kept:,} new, {kept:,} unchanged" in run("load", records, "test.db").err
+
+
+@posix
+@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def test_an_index_build_can_be_stopped_and_run_again(db, how):
+    db.save([*({"_id": str(n), "ms": 3000} for n in range(50)), design(v=(SLOW, "_count"))])
+    with process(COUCHAPP, "query", "test.db", "v", stderr=subprocess.PIPE) as query:
+        helpers = wait_until(psutil.Process(query.pid).children)
+        query.send_signal(getattr(signal, how))
+        assert b"Traceback" not in query.communicate(timeout=10)[1]
+        assert query.returncode == (130 if how == "SIGINT" else -9)
+    wait_until(lambda: all(not helper.is_running() or helper.status() == "zombie" for helper in helpers))
+    db.save({"_id": str(n), "ms": 0} for n in range(50))
+    assert pairs(db.query("v")) == [(None, 50)]
+
+
+@posix
+def test_a_full_disk_loses_nothing(records):
+    import resource
+
+    def small_disk():
+        resource.setrlimit(resource.RLIMIT_FSIZE, (9_000_000, 9_000_000))
+
+    failed = run("load", records, "test.db", status=1, preexec_fn=small_disk)
+    kept = doc_count()
+    assert "run the same command again" in failed.err and f"{kept:,} new" in failed.err and 0 < kept < COUNT
+    assert f"{COUNT - kept:,} new" in run("load", records, "test.db").err
+    with couchapp.connect("test.db") as db:
+        db.save([design(v=("function (doc) { emit(doc.n, doc.text); }", "_count"))])
+    assert "run the same command again" in run("query", "test.db", "v", status=1, preexec_fn=small_disk).err
+    assert json.loads(run("query", "test.db", "v").out)["rows"][0]["value"] == COUNT
+
+
+def test_two_processes_share_one_file(records):
+    with process(COUCHAPP, "load", records, "test.db") as rival:
+        run("load", records, "test.db")
+        assert rival.wait() == 0
+    with couchapp.connect("test.db") as db:
+        db.save([design(v=("function (doc) { emit(doc.n); }", "_count"))])
+        with process(COUCHAPP, "query", "test.db", "v", stdout=subprocess.PIPE) as rival:
+            assert pairs(db.query("v")) == [(None, COUNT)]
+            assert json.load(rival.stdout)["rows"][0]["value"] == COUNT
+
+
+@pytest.mark.parametrize(
+    ("body", "limit"),
+    [
+        ("for (;;);", "more than 5 seconds"),
+        ("for (var all = [];;) all.push(new Array(1e6).fill(0));", "192 MB"),
+        ("for (var all = [];;) all.push(new Uint8Array(1e7));", "192 MB"),
+    ],
+)
+def test_a_runaway_map_is_stopped_and_named(db, body, limit):
+    runaway = f"function (doc) {{ if (doc._id === 'b') {{ {body} }} }}"
+    db.save([{"_id": "a"}, {"_id": "b"}, design(calm="function (doc) { emit(1); }", wild=runaway)])
+    with pytest.raises(DatabaseError, match=f"On document 'b', the map of t/wild .*{limit}"):
+        db.query("calm")
+    db.save([{"_id": "b", "_deleted": True}])
+    assert len(pairs(db.query("calm"))) == 1
+
+
+def test_view_code_sees_nothing_of_the_host(db):
+    names = ["process", "fetch", "XMLHttpRequest", "WebSocket", "read", "load", "os", "setTimeout", "WebAssembly"]
+    db.save(
+        [
+            {"_id": "a"},
+            design(
+                v=f"function () {{ emit([{', '.join(f'typeof {name}' for name in names)}]); require('fs'); }}",
+                w=f"function () {{ emit([{', '.join(f'typeof {name}' for name in names)}]); }}",
+            ),
+        ]
+    )
+    assert "there is no module fs" in db.query("v").dropped.error
+    assert pairs(db.query("w")) == [(["undefined"] * len(names), None)]

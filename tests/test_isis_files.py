@@ -1,0 +1,212 @@
+"""Reading and writing ISO 2709, master files and .id text."""
+
+import gzip
+import io
+import random
+import struct
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import iso, json_lines, public, public_cases, run, stored, write_files
+
+import couchapp
+from couchapp import CouchAppError, RecordError
+
+RECORDS = [
+    [
+        ("1", "BR1.1"),
+        ("10", "Gonçalves, Inês^pBrasil"),
+        ("12", "Atenção à saúde #1\r\nem São Paulo " + "x" * 150),
+        ("10", ""),
+    ],
+    [],
+    [("2", "7")],
+]
+LAYOUTS = {
+    "packed": ("ih6xHHH", "HHH"),
+    "aligned": ("ih8xHHH", "HHH"),
+    "ffi": ("ii6xIHH", "HII"),
+    "ffi-aligned": ("ii8xIHH", "H2xII"),
+}
+
+
+def fields_in(path, **options):
+    return [[tuple(field) for field in doc["fields"]] for doc in couchapp.read(path, type=0, **options)]
+
+
+def written(docs, format, **options):
+    output = io.BytesIO()
+    couchapp.write(docs, output, format, **options)
+    return output.getvalue()
+
+
+def master(versions, layout="packed", shift=0, order="<", deleted=(), locked=()):
+    """(.mst, .xrf) holding each (mfn, fields) in turn, so that a later version replaces an earlier one."""
+    leader, entry = (struct.Struct(order + part) for part in LAYOUTS[layout])
+    last = max(mfn for mfn, _ in versions)
+    data, pointers = struct.pack(order + "iiiHH", 0, last + 1, 1, 65, shift << 8).ljust(64, b"\0"), [0] * 127
+    for mfn, fields in versions:
+        directory = area = b""
+        for tag, text in fields:
+            directory += entry.pack(int(tag), len(area), len(text))
+            area += text.encode("cp1252")
+        base = leader.size + len(directory)
+        length = base + len(area) + -(base + len(area)) % max(2, 1 << shift)
+        pointer = ((len(data) // 512 + 1) * 2048 + 1024 + len(data) % 512) >> shift
+        pointers[mfn - 1] = -pointer if mfn in deleted else pointer
+        data += (leader.pack(mfn, -length if mfn in locked else length, base, len(fields), 0) + directory + area).ljust(
+            length, b"\x81"
+        )
+    return data, struct.pack(order + "128i", -1, *pointers)
+
+
+@pytest.mark.parametrize("case", public_cases("isis/cases.json"))
+def test_public_samples_read_as_by_cisis_with_no_encoding_given(case):
+    docs = couchapp.read(public("isis") / case["file"], type=0, format="iso" if case["file"].endswith(".mrc") else None)
+    assert [{"mfn": doc["mfn"], "fields": list(map(list, doc["fields"]))} for doc in docs] == stored(
+        public("isis") / case["expected"]
+    )
+
+
+@pytest.mark.parametrize("ends", [b"##", b"\x1e\x1d"])
+@pytest.mark.parametrize("newline", [b"", b"\n", b"\r\n", b"\r"])
+@pytest.mark.parametrize("encoding", ["cp1252", "utf-8"])
+def test_every_wrapping_and_terminator(ends, newline, encoding):
+    Path("a.iso").write_bytes(iso(*RECORDS, ends=ends, newline=newline, encoding=encoding) + b"\r\n\x1a")
+    assert fields_in("a.iso") == RECORDS
+
+
+def test_another_width():
+    records = [[("12", "word " * 60)]] * 2
+    Path("a.iso").write_bytes(iso(*records, width=72, newline=b"\r\n"))
+    assert fields_in("a.iso") == records
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize(("shift", "order"), [(0, "<"), (3, "<"), (6, "<"), (0, ">")])
+def test_master_layouts(layout, shift, order, caplog):
+    versions = [(1, [("1", "old")]), (2, [("1", "gone")]), (3, RECORDS[1]), (5, [("1101", "high")]), (1, RECORDS[0])]
+    mst, xrf = master(versions, layout, shift, order, deleted=[2], locked=[5])
+    write_files(".", {"CDS.MST": mst, "cds.XRF": xrf})
+    assert fields_in("CDS.MST") == [RECORDS[0], [], [("1101", "high")]]
+    assert [doc["_id"] for doc in couchapp.read("CDS.MST")] == ["CDS-0000001", "CDS-0000003", "CDS-0000005"]
+    assert "1 record marked as deleted" in caplog.text
+
+
+def test_a_master_file_needs_its_own_whole_xrf():
+    mst, xrf = master([(1, RECORDS[0]), (2, RECORDS[2])])
+    write_files(".", {"a.mst": mst, "b.mst": mst, "b.xrf": xrf[:8], "c.mst": mst[:-9], "c.xrf": xrf})
+    for name, message in (
+        ("a", "xrf file is not beside it"),
+        ("b", "record 2: b.xrf ends here"),
+        ("c", "record 2 .*master file"),
+    ):
+        with pytest.raises(CouchAppError, match=message):
+            fields_in(f"{name}.mst")
+
+
+def test_id_text():
+    Path("a.id").write_bytes(b"!ID 000007\r\n!v010!one\r\ntwo\r\n!v1101!\r\n\r\n!ID 9\r\n!v5!S")
+    assert fields_in("a.id") == [[("10", "one\r\ntwo"), ("1101", "")], [("5", "S")]]
+    assert [doc["mfn"] for doc in couchapp.read("a.id")] == [7, 9]
+
+
+def test_gzip_standard_input_and_folders():
+    write_files("data", {"a.iso.gz": gzip.compress(iso(*RECORDS)), "sub/a": iso(RECORDS[2]), "notes.txt": "hello"})
+    assert [doc["_id"] for doc in couchapp.read("data")] == ["a-0000001", "a-0000002", "a-0000003", "sub/a-0000001"]
+    done = run("convert", "-", "--to", "isis-json", "--type", 1, input=gzip.compress(iso(RECORDS[2])))
+    assert json_lines(done.out) == [{"_id": "stdin-0000001", "mfn": 1, "2": ["7"]}]
+
+
+records = st.lists(
+    st.lists(st.tuples(st.integers(0, 999).map(str), st.text("aZ9 ^#!\r\n\x1e\x1d\x1fé€", max_size=120)), max_size=5),
+    min_size=1,
+    max_size=4,
+)
+
+
+@given(records, st.sampled_from(["utf-8", "cp1252"]), st.sampled_from(["lf", "crlf"]))
+def test_type_0_round_trips_through_iso_byte_for_byte(records, encoding, newline):
+    original = iso(*records, encoding=encoding, newline=b"\n" if newline == "lf" else b"\r\n")
+    Path("a.iso").write_bytes(original)
+    couchapp.write(couchapp.read("a.iso", encoding=encoding), "a.jsonl", "isis-json", type=0)
+    assert fields_in("a.jsonl") == records
+    assert written(couchapp.read("a.jsonl"), "iso", encoding=encoding, newline=newline) == original
+
+
+@given(records, st.sampled_from(["lf", "crlf"]))
+def test_type_0_round_trips_through_id_text_or_is_refused(records, newline):
+    try:
+        couchapp.write([{"_id": "x", "fields": fields} for fields in records], "a.id", "id", newline=newline)
+    except RecordError as refusal:
+        assert "line break" in str(refusal) and any(
+            set(text) & {"\r", "\n"} for fields in records for _, text in fields
+        )
+    else:
+        assert fields_in("a.id") == records
+
+
+@pytest.mark.parametrize(
+    ("fields", "message"),
+    [
+        ([["1101", "x"]], "tag 1101"),
+        ([["83", "x" * 9999]], "field 83 takes 10,000"),
+        ([["12", "Ω"]], "field 12 .*'Ω'"),
+        ([["1", "x" * 9000]] * 12, "99,999"),
+    ],
+)
+def test_what_iso_cannot_hold_is_refused_by_name(fields, message):
+    Path("out.iso").write_text("earlier")
+    with pytest.raises(RecordError, match=f"'r1'.*{message}"):
+        couchapp.write([{"_id": "r1", "fields": fields}], "out.iso", "iso", encoding="ansi")
+    assert [path.read_text() for path in Path().iterdir()] == ["earlier"]
+
+
+def test_a_database_is_written_back_without_its_design_documents(target):
+    Path("a.iso").write_bytes(iso(*RECORDS))
+    run("load", "a.iso", target, "--type", 0)
+    run("push", "lilacs", target)
+    assert run("convert", target, "--to", "iso", "--encoding", "cp1252", "--newline", "lf").stdout == iso(*RECORDS)
+
+
+@pytest.mark.parametrize(
+    ("name", "rejected"), [("marcuni70.iso", None), ("marcuniw.iso", None), ("unicode.iso", [30, 37, 38])]
+)
+def test_public_damaged_files_lose_no_record(db, name, rejected):
+    path = public(f"isis/damaged/{name}")
+    summary = db.load(couchapp.read(path), skip_bad=True)
+    assert summary.new and summary.rejected
+    assert summary.total == sum(line.endswith(b"##") or line == b"#" for line in path.read_bytes().splitlines())
+    assert rejected in (None, [line["record"] for line in stored(summary.rejects)])
+
+
+@pytest.mark.parametrize("name", ["a.iso", "a.mst", "a.xrf", "a.id", "a.json", "a.jsonl"])
+def test_fuzzed_files_raise_only_our_errors(name):
+    docs = [{"_id": str(number), "mfn": number, "fields": fields} for number, fields in enumerate(RECORDS, 1)]
+    lines = written(docs, "json")
+    mst, xrf = master(list(enumerate(RECORDS, 1)), "ffi")
+    sound = {"a.iso": iso(*RECORDS), "a.mst": mst, "a.xrf": xrf[:24], "a.id": written(docs, "id"), "a.jsonl": lines}
+    sound["a.json"] = b'{"docs": [%s]}' % b",".join(lines.splitlines())
+    chance, outcomes = random.Random(name), set()
+    write_files(".", sound)
+    for _ in range(250):
+        data = bytearray(sound[name])
+        for _ in range(chance.randint(1, 3)):
+            at = chance.randrange(len(data))
+            data[at : at + chance.choice([0, 1, 1, 4, 30])] = chance.choice(
+                [b"", b"9", b"\xff\xff\xff\x7f", b"99999", b"\n", b'"', chance.randbytes(1)]
+            )
+            data = data or bytearray(b"0")
+        Path(name).write_bytes(data)
+        try:
+            summary = couchapp.write(
+                couchapp.read(name.replace("xrf", "mst")), io.BytesIO(), "isis-json", skip_bad=True
+            )
+            outcomes.add("rejected" if summary.rejected else "read")
+            if summary.rejects:
+                summary.rejects.unlink()
+        except CouchAppError:
+            outcomes.add("refused")
+    assert "rejected" in outcomes
