@@ -8,7 +8,7 @@ const designFunction = {
   preprocess: (text) => [text.startsWith("_") ? "" : text.replace(/^function \(/m, "void function (")],
   postprocess: (messages) => messages.flat()
 };
-const designFunctions = ["**/views/*/{map,reduce}.js", "**/{shows,lists,filters,updates,spatial}/*.js", "**/validate_doc_update.js"];
+const designFunctions = ["**/views/*/{map,reduce}.js", "**/templates/functions/*.js"];
 
 export default [
   {ignores: [".venv/", "build/", "dist/"]},

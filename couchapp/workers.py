@@ -75,13 +75,13 @@ def warm_up() -> None:
 
 
 def overlapped(function: Callable[[T], R], jobs: Iterable[T], width: int = CORES) -> Iterator[R]:
-    """`map`, in order, with `width` calls running in threads and as many again waiting their turn."""
+    """`map`, in order, with `width` calls running in threads and a few more waiting their turn."""
     turns = threading.Semaphore(width)
     pending: deque[_Job[T, R]] = deque()
     try:
         for job in jobs:
             pending.append(_Job(function, job, turns))
-            if len(pending) >= 2 * width:
+            if len(pending) >= 4 * width:
                 yield pending.popleft().result()
         while pending:
             yield pending.popleft().result()
@@ -138,6 +138,7 @@ def _start() -> subprocess.Popen[bytes]:
         stderr=subprocess.DEVNULL,
         cwd=home,
         pipesize=2**20,
+        env={"MALLOC_TOP_PAD_": str(2**24), **os.environ},  # Or glibc returns memory after each batch, at great cost.
     )
     _everyone.add(process)
     return process

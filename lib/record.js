@@ -10,7 +10,7 @@ var RECORD = {
       });
     }
     Object.keys(byTag).forEach(function (name) {
-      if (/^v?\d+$/.test(name) && Array.isArray(byTag[name])) { visit(name[0] === "v" ? name.slice(1) : name, byTag[name]); }
+      if (Array.isArray(byTag[name]) && /^v?\d+$/.test(name)) { visit(name[0] === "v" ? name.slice(1) : name, byTag[name]); }
     });
   },
 

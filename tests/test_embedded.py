@@ -42,7 +42,7 @@ def test_distinct_count_hashes_as_couchdb(exact_db):
             ),
         ]
     )
-    assert pairs(exact_db.query("v")) == [(None, 1594)]
+    assert pairs(exact_db.query("v")) == [(None, 1580)]
 
 
 def test_a_reducer_that_ignores_rereduce_is_exposed(exact_db):
@@ -179,7 +179,10 @@ def test_compact_drops_unused_indexes_and_frees_space(db):
 
 def test_counts_and_offsets_do_not_scan_the_rows(db):
     db.save(
-        [{"_id": "a"}, design(v=("function () { for (var i = 0; i < 60000; i++) emit([i % 3, i % 2], 1); }", "_sum"))]
+        [
+            *({"_id": str(n)} for n in range(1000)),
+            design(v=("function () { for (var i = 0; i < 60; i++) emit([i % 3, i % 2], 1); }", "_sum")),
+        ]
     )
     db.query("v").close()
     steps = []

@@ -152,7 +152,7 @@ def test_type_0_round_trips_through_id_text_or_is_refused(records, newline):
     ("fields", "message"),
     [
         ([["1101", "x"]], "tag 1101"),
-        ([["83", "x" * 9999]], "field 83 takes 10,000"),
+        ([["83", "x" * 9999]], "field 083 takes 10,000"),
         ([["12", "Ω"]], "field 12 .*'Ω'"),
         ([["1", "x" * 9000]] * 12, "99,999"),
     ],

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Sequence
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Any
 
 from couchapp.cli.terminal import printable
@@ -69,6 +69,20 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], format: str = "t
         print("\n".join(text.rstrip() for text in captured.get().split("\n")), end="", flush=True)
         page = list(islice(remaining, 500))
     return None
+
+
+def objects(name: str, items: Iterable[dict[str, Any]], format: str, **head: Any) -> None:
+    """Like objects: as JSON Lines, as a table or CSV, or in JSON as the list `name` after the members of `head`."""
+    from couchapp import jsontext
+
+    if format == "jsonl":
+        pieces(jsontext.dumps(item) + b"\n" for item in items)
+    elif format == "json":
+        rows = (b"," * bool(number) + b"\n" + jsontext.dumps(item) for number, item in enumerate(items))
+        pieces(chain([jsontext.dumps({**head, name: []})[:-2]], rows, [b"\n]}\n"]))
+    else:
+        first = next(items := iter(items), None)
+        table(list(first or ()), (list(item.values()) for item in chain([first] if first else [], items)), format)
 
 
 def view(result: ViewResult, format: str) -> None:

@@ -6,7 +6,8 @@ import logging
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import NoReturn
 
@@ -71,6 +72,21 @@ def run(command: click.Command, name: str) -> NoReturn:
         report(problem)
         status = 2 if isinstance(problem, UsageError) else 1
     sys.exit(status or 0)
+
+
+def watching(folder: Path, action: Callable[[], object], delay: float = 0.1, unwatched: Path | None = None) -> None:
+    """Do it now and after each change, whatever a half-saved file does to it, until Ctrl-C."""
+    from couchapp.design.watch import rounds
+
+    with suppress(KeyboardInterrupt):
+        for _ in rounds(folder, delay, unwatched):
+            try:
+                action()
+            except UsageError:
+                raise
+            except (CouchAppError, OSError) as problem:
+                report(problem)
+            log.info("Watching %s; Ctrl-C stops.", folder.resolve().name)
 
 
 class _Handler(logging.Handler):

@@ -30,7 +30,7 @@ class Backend(ABC):
         """CouchDB's database information."""
 
     @abstractmethod
-    def get(self, id: str, attachments: bool = False) -> Doc:
+    def get(self, id: str, attachments: bool = False, rev: str | None = None) -> Doc:
         """A document, with its attachments as stubs or inline. Raises DatabaseError 404 if there is none."""
 
     @abstractmethod
@@ -68,10 +68,10 @@ class Backend(ABC):
     @abstractmethod
     def close(self) -> None: ...
 
-    def find(self, id: str, attachments: bool = False) -> Doc | None:
+    def find(self, id: str, attachments: bool = False, rev: str | None = None) -> Doc | None:
         """As `get`, but None for a document that is missing or deleted."""
         try:
-            return self.get(id, attachments)
+            return self.get(id, attachments, rev)
         except DatabaseError as problem:
             if problem.status == 404 and problem.reason in ("missing", "deleted"):
                 return None

@@ -7,7 +7,7 @@ import json
 from typing import Any
 
 from couchapp import jsontext
-from couchapp.design.assemble import GENERATED
+from couchapp.design.assemble import authored
 from couchapp.design.document import Member
 from couchapp.jsontext import Doc
 
@@ -23,10 +23,10 @@ def leaves(doc: Doc) -> dict[Member, Any]:
         if isinstance(value, dict):
             for name, item in value.items():
                 visit((*path, name), item)
-        elif not path[0].startswith("_") and not (path[0] == "couchapp" and path[1:2] and path[1] in GENERATED):
+        else:
             found[path] = value
 
-    visit((), doc)
+    visit((), authored(doc))
     return found
 
 

@@ -11,6 +11,7 @@ from couchapp import jsontext
 from couchapp.db import changes
 from couchapp.db.backend import STAGING, Backend
 from couchapp.db.changes import ABSENT
+from couchapp.design.assemble import authored
 from couchapp.design.document import index_definition, views_of
 from couchapp.design.macros import md5
 from couchapp.documents import DESIGN, LOCAL
@@ -54,7 +55,7 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
             notice,
             "It is overwritten." if force and not dry_run else "A push needs --force to overwrite that.",
         )
-    unchanged = jsontext.same(_members(stored), _members(design)) and not files.changes and not (force and files.local)
+    unchanged = jsontext.same(authored(stored), authored(design)) and not files.changes and not (force and files.local)
     status: Literal["created", "updated", "unchanged"] = (
         "created" if not stored else "unchanged" if unchanged else "updated"
     )
@@ -96,10 +97,6 @@ def _receipt_id(id: str) -> str:
     return f"{LOCAL}couchapp-push-{md5(id.encode())}"
 
 
-def _members(doc: Doc) -> Doc:
-    return {name: value for name, value in doc.items() if not name.startswith("_")}
-
-
 def _edits(last: Doc | None, stored: Doc, design: Doc) -> list[str]:
     """What changed in the database since the last push, and would be lost by this one."""
     if last is None:
@@ -126,7 +123,7 @@ def _stage(backend: Backend, design: Doc) -> None:
         name: design[name] for name in ("language", "options", "views") if name in design
     }
     earlier = backend.find(staging["_id"])
-    if not earlier or not jsontext.same(_members(earlier), _members(staging)):
+    if not earlier or not jsontext.same(authored(earlier), authored(staging)):
         backend.put(staging | ({"_rev": earlier["_rev"]} if earlier else {}))
     for _ in range(2):  # The second pass takes in what was written during the first.
         _await_index(backend, staging)

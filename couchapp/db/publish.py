@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
+from urllib.parse import unquote
 
 from couchapp.db import deploy
 from couchapp.db.connect import connect, is_url, resolve
@@ -13,7 +15,7 @@ from couchapp.design.assemble import assemble, loose_documents
 from couchapp.design.config import DEFAULT, Config
 from couchapp.design.document import Assembled, views_of
 from couchapp.documents import DESIGN
-from couchapp.errors import DatabaseError, DesignError, UsageError
+from couchapp.errors import DatabaseError, DesignError, UsageError, suggest
 from couchapp.js.check import check_deployable
 from couchapp.jsontext import Doc
 
@@ -48,29 +50,65 @@ def targets(name: str | None, app: Path | None) -> list[str]:
     return resolve(name or DEFAULT, config)
 
 
-def publish(
-    app: Path, databases: list[str], manner: Manner, docid: str | None = None, with_docs: bool = True
-) -> Iterator[Published]:
-    """Push one app to each database. Nothing is created or sent until the whole app is found sound."""
-    design = assemble(app, docid)
-    docs = loose_documents(app / "_docs") if with_docs else []
-    check_deployable(design)
-    for target in databases:
+def publish(designs: list[Assembled], docs: list[Doc], databases: list[str], manner: Manner) -> Iterator[Published]:
+    """Push apps, then loose documents, to each database. Nothing is created or sent until every app is found sound."""
+    for design in designs:
+        check_deployable(design)
+    for target, design in product(databases, designs):
         try:
             db = connect(target, create=not manner.dry_run)
         except DatabaseError as problem:
             if not manner.dry_run or problem.error != "not_found":
                 raise
-            result = deploy.PushResult(
-                design["_id"], "created", None, deploy.difference({}, design), sorted(views_of(design))
+            changes = deploy.difference({}, design) + [f"added attachment {name}" for name in design["_attachments"]]
+            result = deploy.PushResult(design["_id"], "created", None, changes, sorted(views_of(design)))
+        else:
+            with db:
+                result = deploy.push(db._backend, design, **vars(manner))
+                db.save([] if manner.dry_run else docs)
+        yield Published(_label(target), result, design, len(docs), _index_page(design, target))
+
+
+def index_pages(app: Path, db: str | None) -> list[str]:
+    design = assemble(app)
+    pages = [page for target in targets(db, app) if (page := _index_page(design, target))]
+    if not pages:
+        raise DesignError(
+            'There is no page to open. It takes a CouchDB, and _attachments/index.html or "index" in couchapp.json.'
+        )
+    return pages
+
+
+def publish_documents(folder: Path, databases: list[str]) -> Iterator[tuple[str, int]]:
+    """Save the documents of a `_docs`-like folder to each database, and tell how many they are."""
+    docs = documents_in(folder)
+    for target in databases:
+        with connect(target, create=True) as db:
+            db.save(docs)
+        yield str(db), len(docs)
+
+
+def documents_in(folder: Path) -> list[Doc]:
+    if not (docs := loose_documents(folder)):
+        raise DesignError(f"{folder} is no folder of documents. Name one that holds .json files or document folders.")
+    return docs
+
+
+def fetch_design(address: str, rev: str | None = None) -> Doc:
+    """The design document at `DB/_design/NAME`, with its attachments inline."""
+    target, found, name = address.rpartition(f"/{DESIGN}")
+    if not found or not name:
+        raise UsageError("Name a design document, as in http://127.0.0.1:5984/catalog/_design/lilacs.")
+    id = DESIGN + (unquote(name) if is_url(address) else name).rstrip("/")
+    with connect(target) as db:
+        doc = db._backend.find(id, attachments=True, rev=rev)
+        if doc is None:
+            known = [design["_id"] for design in db._backend.designs()]
+            advice = (
+                "Only CouchDB keeps earlier ones, until it compacts." if rev and id in known else suggest(id, known)
             )
-            yield Published(label(target), result, design, len(docs), None)
-            continue
-        with db:
-            result = deploy.push(db._backend, design, **vars(manner))
-            if not manner.dry_run:
-                db.save(docs)
-        yield Published(str(db), result, design, len(docs), index_page(design, target))
+            raise DatabaseError(f"{db} has no {id}{f' at revision {rev}' * bool(rev)}. {advice}", 404, "not_found")
+    return doc
 
 
 def apps_in(folder: Path) -> list[Path]:
@@ -81,16 +119,16 @@ def apps_in(folder: Path) -> list[Path]:
     return found
 
 
-def index_page(design: Doc, target: str) -> str | None:
+def _index_page(design: Doc, target: str) -> str | None:
     page = design["couchapp"].get("index") or ("index.html" if "index.html" in design["_attachments"] else None)
     if not page or not is_url(target) or not design["_id"].startswith(DESIGN):
         return None
     from couchapp.db.remote.address import document_path
 
-    return f"{label(target)}/{document_path(design['_id'])}/{page}"
+    return f"{_label(target)}/{document_path(design['_id'])}/{page}"
 
 
-def label(target: str) -> str:
+def _label(target: str) -> str:
     if not is_url(target):
         return target
     from couchapp.db.remote.address import parse

@@ -57,12 +57,12 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
         return
     import tempfile
 
-    from couchapp.records.source import without_design
+    from couchapp.records.source import exact, without_design
 
     with documents([name], options) as docs, tempfile.TemporaryDirectory(prefix="couchapp-") as folder:
         design = None if view == "_all_docs" else _design_with(view, app or _default_app(docs))
         with connect(Path(folder, "records.db"), create=True) as db:
-            db.load(without_design(docs))
+            db.load(without_design(exact(docs) if view == "fst" and options.type is None else docs))
             if design:
                 db.push(design)
             yield db
@@ -84,7 +84,8 @@ def _design_with(view: str, app: str | Path) -> Assembled:
     owner, _, name = view.removeprefix(DESIGN).rpartition("/")
     names = {f"{design['_id'].removeprefix(DESIGN)}/{known}" if owner else known for known in views_of(design)}
     if view.removeprefix(DESIGN) not in names:
-        raise DesignError(f"The app {design['_id'].removeprefix(DESIGN)} has no view {view}. {suggest(view, names)}")
+        advice = "Make one with couchapp fst, and name it with --app." if view == "fst" else suggest(view, names)
+        raise DesignError(f"The app {design['_id'].removeprefix(DESIGN)} has no view {view}. {advice}")
     design["views"] = {key: value for key, value in design["views"].items() if key in (name, "lib")}
     design.pop("validate_doc_update", None)
     design.pop("_attachments")

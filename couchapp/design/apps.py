@@ -70,3 +70,10 @@ def app_and_database(names: Sequence[str], exporting: bool = False) -> tuple[Pat
     if is_app or (exporting and (not inside or name in BUNDLED)) or (name in BUNDLED and not inside):
         return locate(name), None
     return current(), name
+
+
+def own(folder: str | None = None) -> Path:
+    """The user's own app, to write into: never a bundled one."""
+    if folder is not None and not Path(folder).is_dir():
+        raise DesignError(f"{folder} is no folder. Make the app first: couchapp init {folder}")
+    return current() if folder is None else Path(folder)

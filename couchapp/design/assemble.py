@@ -23,6 +23,7 @@ log = logging.getLogger(__name__)
 BINARY = "base64-encoded;"
 GENERATED = ("manifest", "objects", "signatures")  # Members of `couchapp` that each build writes anew.
 
+_NOT_METADATA = (*GENERATED, "length", "env")  # `env` may hold passwords.
 _DATABASES = (".db", ".sqlite", ".sqlite3")
 _SQLITE = b"SQLite format 3\0"
 
@@ -53,6 +54,14 @@ def assemble_folder(folder: Path, docid: str) -> Assembled:
         for name, data in files.items()
     }
     return doc
+
+
+def authored(doc: Doc) -> Doc:
+    """The members that somebody wrote: no id, revision or attachments, and nothing that a build generates."""
+    members = {name: value for name, value in doc.items() if not name.startswith("_")}
+    if isinstance(meta := members.get("couchapp", {}), dict):
+        members["couchapp"] = {name: value for name, value in meta.items() if name not in GENERATED}
+    return members
 
 
 def loose_documents(folder: Path) -> list[Doc]:
@@ -106,7 +115,7 @@ class _Mapper:
                 value = self._content(folder / name, data, (*parents, stem))
             if not parents and stem == "couchapp":
                 given = value if isinstance(value, dict) else {"meta": value}
-                self.meta |= {name: item for name, item in given.items() if name not in (*GENERATED, "length")}
+                self.meta |= {name: item for name, item in given.items() if name not in _NOT_METADATA}
             else:
                 members[stem] = value
         self.above.pop()

@@ -51,6 +51,14 @@ def locate(doc: Doc, member: Member, line: int | None = None) -> str:
     return f"{doc.get('_id')}, {'.'.join(member)}" + (f", line {line}" if line else "")
 
 
+def value_at(doc: Doc, member: Member) -> Any:
+    """The value that the names lead to, or None."""
+    value: Any = doc
+    for name in member:
+        value = value.get(name) if isinstance(value, dict) else None
+    return value
+
+
 def functions(doc: Doc) -> Iterator[tuple[Member, Doc]]:
     """Each string in which macros apply, with the object that holds it."""
     holders: list[tuple[Member, Any]] = [((group,), doc.get(group)) for group in _FUNCTION_GROUPS]

@@ -19,6 +19,11 @@ _NEVER = (
 )
 
 
+def built_in_reason(name: str) -> str | None:
+    """Why no app publishes a file or folder of this name, if that is so."""
+    return next((reason for pattern, reason in _NEVER if pattern.fullmatch(name)), None)
+
+
 class Ignore:
     """The built-in rules, and the app's own patterns under both readings that tools have given them."""
 
@@ -37,11 +42,7 @@ class Ignore:
 
     def reason(self, path: str) -> str | None:
         """Why this path under the app folder is left out, given that its parent is not; None if it is kept."""
-        name = path.rpartition("/")[2]
-        for pattern, reason in _NEVER:
-            if pattern.fullmatch(name):
-                return reason
-        return IGNORE_FILE if self._is_listed(path) else None
+        return built_in_reason(path.rpartition("/")[2]) or (IGNORE_FILE if self._is_listed(path) else None)
 
     def _is_listed(self, path: str) -> bool:
         parts = path.split("/")

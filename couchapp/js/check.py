@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from couchapp.design.document import Member, locate, views_of
+from couchapp.design.document import Member, locate, value_at, views_of
 from couchapp.errors import DesignError, suggest
 from couchapp.js import engine, portability
 from couchapp.js.sandbox import Sandbox, is_builtin, is_javascript
@@ -53,7 +53,7 @@ def check_deployable(design: Doc) -> None:
     warnings = {
         f"{locate(design, member, line)}: {doubt}": None
         for member in members
-        for line, doubt in portability.doubts(_at(design, member), is_module=member[1:2] == ("lib",))
+        for line, doubt in portability.doubts(value_at(design, member), is_module=member[1:2] == ("lib",))
     }
     for warning in warnings:
         log.warning("%s", warning)
@@ -105,13 +105,6 @@ def _modules(member: Member, value: Any) -> Iterator[Member]:
         yield member
 
 
-def _at(design: Doc, member: Member) -> Any:
-    value: Any = design
-    for name in member:
-        value = value[name]
-    return value
-
-
 def _compile(design: Doc, members: list[Member]) -> None:
     if not members:
         return
@@ -129,7 +122,7 @@ def _compile(design: Doc, members: list[Member]) -> None:
 
 
 def _explained(design: Doc, member: Member, fault: Doc) -> str:
-    source = _at(design, member)
+    source = value_at(design, member)
     is_module = member[1:2] == ("lib",)
     if error := engine.syntax_error(f"(function () {{ {source}\n}})" if is_module else as_expression(source)):
         line = min(error[0], source.count("\n") + 1)

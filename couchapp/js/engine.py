@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar
 
 from couchapp import jsontext, workers
-from couchapp.errors import CouchAppError
+from couchapp.errors import CouchAppError, DesignError
 
 if TYPE_CHECKING:
     from py_mini_racer import MiniRacer
@@ -71,22 +71,30 @@ _contexts: dict[Program, tuple[MiniRacer, Any]] = {}
 
 
 def run(program: Program, operation: str, argument: bytes, seconds: float) -> Any:
-    """The helper's side of `call`. It ends the process at a limit, as V8 may no longer respond."""
-    from py_mini_racer import JSOOMException, JSTimeoutException
+    """The helper's side of `call`."""
+    return jsontext.loads(run_text(program, operation, argument, seconds))
+
+
+def run_text(program: Program, operation: str, argument: bytes, seconds: float) -> bytes:
+    """Run one operation in this process. It ends the process at a limit, as V8 may no longer respond."""
+    from py_mini_racer import JSEvalException, JSTimeoutException
 
     try:
         if program not in _contexts:
             if len(_contexts) >= _KEPT_CONTEXTS:
                 _contexts.pop(next(iter(_contexts)))[0].close()
             _contexts[program] = _started(program)
-        answer = _contexts[program][1](operation, argument.decode(), timeout_sec=seconds)
+        answer: str = _contexts[program][1](operation, argument.decode(), timeout_sec=seconds)
     except (JSTimeoutException, TimeoutError):
         os._exit(_TIMED_OUT)
-    except JSOOMException:
-        os._exit(_OUT_OF_MEMORY)
+    except JSEvalException as problem:
+        if program not in _contexts or _contexts[program][0].was_hard_memory_limit_reached():
+            os._exit(_OUT_OF_MEMORY)
+        description = str(problem).partition("\n")[0]
+        raise DesignError(f"JavaScript failed outside a function ({description}). Correct that code.") from None
     if "\\ud" in answer:
         answer = _LONE_SURROGATE.sub(lambda match: match[1] or "\ufffd", answer)
-    return jsontext.loads(answer.encode())
+    return answer.encode()
 
 
 def _context() -> MiniRacer:

@@ -1,6 +1,6 @@
 /* CouchDB's query server: runs one design document's functions as CouchDB would.
  *
- * setup.design is the document, with its functions made into expressions (see source.py).
+ * setup.design is the document, where a nameless function has been put inside setup.wrapper (see source.py).
  * setup.views names the views to map, in order. setup.megabytes limits binary buffers.
  */
 (function (setup) {
@@ -18,7 +18,8 @@
   let emitted = [];
   let bufferBytes = 0;
 
-  // Made by `Function` so that users' code is not strict, and sees none of the names above.
+  // Users' code is not strict, and sees none of the names above. Eval inside a function makes it slower.
+  const evaluateGlobally = eval;
   const evaluate = Function("require", "return eval(arguments[1])");
 
   for (const name of ["setTimeout", "clearTimeout", "console", "WebAssembly", "SharedArrayBuffer", "Atomics", "Temporal"]) {
@@ -61,7 +62,8 @@
 
   function run(source, member, require) {
     sources.push(member);
-    return evaluate.call(globalThis, require, `${source}\n//# sourceURL=design-member-${sources.length - 1}`);
+    const code = `${source}\n//# sourceURL=design-member-${sources.length - 1}`;
+    return source.startsWith(setup.wrapper) ? evaluateGlobally(code)(require) : evaluate.call(globalThis, require, code);
   }
 
   function resolve(name, from, root) {
@@ -141,14 +143,16 @@
     return emitted;
   }
 
-  /* JSON for the rows, or for an object that says why there are none. */
+  /* The JSON of each key and value, parted by \x01; or "!" and the JSON of the reason why there are none. */
   function outcome(map, doc) {
     let rows;
     try {
       rows = rowsOf(map, doc);
-      return rows.length ? stringify(rows) : "[]";
+      const cells = [];
+      for (const row of rows) cells.push(stringify(row[0]) ?? "null", stringify(row[1]) ?? "null");
+      return cells.join("\x01");
     } catch (error) {
-      return stringify({...described(error), fatal: rows !== undefined || isFatal(error)});
+      return `!${stringify({...described(error), fatal: rows !== undefined || isFatal(error)})}`;
     }
   }
 
@@ -166,7 +170,8 @@
       }
     })),
 
-    /* Maps one document a line. Pauses early so that the caller's time limit is about one document, not many. */
+    /* Maps one document a line, to a line of outcomes parted by \x02. Python splits that quicker than it parses JSON.
+     * Pauses early, so that the caller's time limit is about one document and not many. */
     map(text) {
       const maps = setup.views.map((name) => functionAt("views", name, "map"));
       const results = [];
@@ -174,12 +179,12 @@
       let characters = 0;
       for (const line of text.split("\n")) {
         const doc = deepFreeze(parse(line));
-        const result = `[${maps.map((map) => outcome(map, doc))}]`;
+        const result = maps.map((map) => outcome(map, doc)).join("\x02");
         results.push(result);
         characters += result.length;
         if (characters > PAUSE_CHARACTERS || now() > pause) break;
       }
-      return `[${results}]`;
+      return results.join("\n");
     },
 
     /* Takes [view, calls], each call being [keys or null, values]. Answers [value] or a fault for each call. */

@@ -12,8 +12,12 @@ from couchapp import jsontext
 from couchapp.design.document import locate, views_of
 from couchapp.errors import DatabaseError
 from couchapp.js import engine
-from couchapp.js.source import as_expression
+from couchapp.js.source import WRAPPER, as_expression
 from couchapp.jsontext import Doc
+
+MapOutcome = list[bytes] | Doc  # The JSON of each key and value in turn, or the fault.
+
+_FAULT = ord("!")
 
 
 @cache
@@ -27,6 +31,20 @@ def is_javascript(design: Doc) -> bool:
 
 def is_builtin(reducer: str) -> bool:
     return reducer.startswith("_")
+
+
+def mapped_here(program: engine.Program, docs: Sequence[bytes], seconds: float) -> list[list[MapOutcome]]:
+    """Each view's outcome for each document. Call it in a helper process, through `engine.guarded`."""
+    lines: list[bytes] = []
+    while len(lines) < len(docs):  # The sandbox pauses after a while.
+        lines += engine.run_text(program, "map", b"\n".join(docs[len(lines) :]), seconds).split(b"\n")
+    return [
+        [
+            [] if not text else jsontext.loads(text[1:]) if text[0] == _FAULT else text.split(b"\1")
+            for text in line.split(b"\2")
+        ]
+        for line in lines
+    ]
 
 
 class Sandbox:
@@ -43,7 +61,7 @@ class Sandbox:
         for holder, name in [*holders, (design, "validate_doc_update")]:
             if isinstance(holder.get(name), str):
                 holder[name] = as_expression(holder[name])
-        return {"design": design, "views": self.views, "megabytes": engine.MEGABYTES}
+        return {"design": design, "views": self.views, "megabytes": engine.MEGABYTES, "wrapper": WRAPPER}
 
     def program(self, *more_scripts: str, **more_setup: Any) -> engine.Program:
         return engine.Program((_script(), *more_scripts), jsontext.dumps(self.setup | more_setup).decode())
@@ -55,6 +73,19 @@ class Sandbox:
             return self._all("reduce", calls, lambda rest: opening + b",".join(rest) + b"]]")
         except engine.Stopped as stop:
             raise DatabaseError(f"The reducer of {self.name(view)} {stop}", 500, "os_process_error") from None
+
+    @staticmethod
+    def reduce_call(rows: Sequence[tuple[bytes, bytes, bytes]]) -> bytes:
+        """The call that reduces rows, each given as the JSON of its key, id and value."""
+        return b"[[%s],[%s]]" % (b",".join(b"[%s,%s]" % row[:2] for row in rows), b",".join(row[2] for row in rows))
+
+    @staticmethod
+    def overflow(call: bytes, result: list[Any]) -> str | None:
+        """CouchDB's complaint, if a reducer's result is too large for what it was given."""
+        size = len(jsontext.dumps(result).decode())
+        if size > 4096 and 2 * size > len(call.decode()):
+            return f"Reduce output must shrink more rapidly: input size: {len(call)} output size: {size}"
+        return None
 
     def validate(self, database: str, changes: Sequence[bytes]) -> list[DatabaseError | None]:
         """The verdict of `validate_doc_update` on each change, given as JSON `[new, old]`."""

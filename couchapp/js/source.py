@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 
+WRAPPER = "(function (require) { /* wrapper */ "
+
 _TOKEN = re.compile(
     r"""//[^\n\r]*|/\*.*?\*/|"(?:[^"\\\n]|\\.)*"|'(?:[^'\\\n]|\\.)*'|`(?:[^`\\]|\\.)*`|(?P<slash>/)""", re.DOTALL
 )
@@ -38,10 +40,12 @@ def outermost(code: str) -> str:
     parts, position, depth = [], 0, 0
     for bracket in _BRACKET.finditer(code):
         opens = bracket[0] in "([{"
+        if not opens and depth == 0:
+            continue
         if opens and depth == 0:
             parts.append(code[position : bracket.end()])
             position = bracket.end()
-        depth = max(0, depth + (1 if opens else -1))
+        depth += 1 if opens else -1
         if not opens and depth == 0:
             parts.append(" " * (bracket.start() - position))
             position = bracket.start()
@@ -56,9 +60,9 @@ def anonymous_function(source: str) -> int | None:
 
 
 def as_expression(source: str) -> str:
-    """A design function as a script whose value is that function. Lines keep their numbers."""
+    """A design function as a valid script: a nameless one is returned from a WRAPPER. Lines keep their numbers."""
     start = anonymous_function(source)
-    return source if start is None else f"{source[:start]};0,{source[start:]}"
+    return source if start is None else f"{WRAPPER}{source[:start]};return {source[start:]}\n}})"
 
 
 def declared_names(source: str) -> Iterator[str]:

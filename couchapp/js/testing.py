@@ -39,6 +39,10 @@ class TestResult:
     seconds: float = 0.0
 
 
+def is_chosen(only: str, file: str, name: str) -> bool:
+    return only.lower() in f"{file} {name}".lower()
+
+
 class Suite:
     """The JavaScript tests of one app."""
 
@@ -61,7 +65,7 @@ class Suite:
             except DesignError as fault:
                 yield TestResult(path, "(loading the file)", [str(fault)])
                 continue
-            selected = [index for index, name in enumerate(file.names) if only.lower() in f"{path} {name}".lower()]
+            selected = [index for index, name in enumerate(file.names) if is_chosen(only, path, name)]
             yield from (file.run(index, selected) for index in selected)
 
     def _sources(self) -> Iterator[tuple[str, Doc]]:

@@ -16,7 +16,6 @@ from couchapp.jsontext import Doc
 from couchapp.records import encoding as encodings
 from couchapp.records import formats, ids, source
 from couchapp.records.isis import shapes
-from couchapp.records.isis.base import IsisReader
 from couchapp.records.rejects import Rejects
 
 log = logging.getLogger(__name__)
@@ -56,7 +55,7 @@ def write(
         raise UsageError(f"The line end must be lf or crlf, not {newline!r}.")
     if encoding and format not in _ISIS_FILES and encodings.named(encoding) != encodings.UTF8:
         raise UsageError(f"{format} is always written as UTF-8. Leave out --to-encoding.")
-    chosen = encodings.named(encoding) if encoding else _encoding_of(docs)
+    chosen = encodings.named(encoding or source.encoding_of(docs) or "utf-8")
     writer = formats.writer_class(format)(chosen, _NEWLINES[newline] if newline else os.linesep.encode(), prefix or "")
     if format in _ISIS_FILES:
         log.info("Writing %s; for another encoding, pass --to-encoding.", chosen.name)
@@ -78,12 +77,3 @@ def write(
                 file.write(writer.finished(entry.id, entry.body, written))
         file.write(writer.footer)
     return WriteSummary(written, bad.count, bad.path)
-
-
-def _encoding_of(docs: Iterable[Doc]) -> encodings.Encoding:
-    if isinstance(docs, source.Records):
-        if docs.options.encoding:
-            return encodings.named(docs.options.encoding)
-        if isinstance(docs.first, IsisReader):
-            return docs.first.encoding
-    return encodings.UTF8

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 from couchapp.errors import EncodingError
-from couchapp.records.encoding import LATIN1, UTF8, Encoding, is_utf8, named
+from couchapp.records.encoding import ASCII, LATIN1, UTF8, Encoding, is_utf8, named
 from couchapp.records.languages import letter_cost, shape_cost
 
 log = logging.getLogger(__name__)
@@ -97,7 +97,7 @@ def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallbac
                 evidence.add_new_bytes(block)
             break
     if not evidence.utf8 and not evidence.other:
-        return UTF8
+        return ASCII
     if evidence.utf8 > evidence.other:
         log.info("%s: reading as utf-8 (detected).", name)
         return UTF8

@@ -36,6 +36,7 @@ class Encoding(NamedTuple):
             raise Unfit(f"{self.name} has no {letter!r} (U+{ord(letter):04X}). Pass --to-encoding utf-8.") from None
 
 
+ASCII = Encoding("ascii", "ascii")
 UTF8 = Encoding("utf-8", "utf-8")
 # As in browsers and in Windows itself: cp1252, whose five undefined bytes pass through unchanged.
 LATIN1 = Encoding("latin1", "cp1252", "couchapp-latin1")

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from couchapp.documents import MAX_RECORD_BYTES
 from couchapp.errors import Place, RecordError, UsageError
 from couchapp.jsontext import Doc
+from couchapp.records.encoding import Encoding
 from couchapp.records.inputs import Input
 
 Warn = Callable[[str], None]
@@ -47,6 +48,7 @@ class Reader(ABC):
     """Reads one file in two steps: `cut` runs through it, and `decode` may run in another process."""
 
     kind = "json"  # Which bundled app suits its records.
+    encoding: Encoding | None = None  # Where the format leaves it open.
     renames_repeated_ids = False
 
     def __init__(self, source: Input, options: Options) -> None:

@@ -182,6 +182,17 @@ def reshaping(docs: Iterable[Doc], type: int | None, prefix: str | None) -> Iter
     return map(one, docs)
 
 
+def exact(docs: Iterable[Doc]) -> Iterable[Doc]:
+    """ISIS files in the one type that keeps the order of fields and every blank; other documents as they are."""
+    return docs.having(type=0) if isinstance(docs, Records) and docs.first.encoding else docs
+
+
+def encoding_of(docs: Iterable[Doc]) -> str | None:
+    """The encoding of the ISIS file that the documents come from, unless it is plain ASCII."""
+    found = docs.first.encoding if isinstance(docs, Records) else None
+    return found.name if found and found != encodings.ASCII else None
+
+
 def without_design(docs: Iterable[Doc]) -> Iterable[Doc]:
     """The records of a database, without its design documents."""
     return docs if isinstance(docs, Records) else (doc for doc in docs if not str(doc.get("_id")).startswith(DESIGN))

@@ -89,9 +89,7 @@ class Api:
             )
             return Response(data, headers={"Content-Type": safe_type, "Content-Security-Policy": "sandbox"})
         given = dict(call.query)
-        doc = self.backend.get(id, attachments=given.get("attachments") == "true")
-        if given.get("rev", doc["_rev"]) != doc["_rev"]:
-            raise DatabaseError("missing", 404, "not_found")
+        doc = self.backend.get(id, attachments=given.get("attachments") == "true", rev=given.get("rev"))
         return json_response(doc, headers={"ETag": f'"{doc["_rev"]}"'})
 
     def _view(self, call: Call, design: str | None, view: str, several: bool) -> Response:

@@ -54,9 +54,12 @@ class Embedded(Backend):
             "props": {},
         }
 
-    def get(self, id: str, attachments: bool = False) -> Doc:
+    def get(self, id: str, attachments: bool = False, rev: str | None = None) -> Doc:
         with self.file.reading() as db:
-            return store.as_doc(db, _existing(db, id), attachments)
+            stored = _existing(db, id)
+            if rev not in (None, stored.rev):
+                raise DatabaseError("missing", 404, "not_found")
+            return store.as_doc(db, stored, attachments)
 
     def attachment(self, id: str, name: str) -> tuple[str, bytes]:
         with self.file.reading() as db:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import struct
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 Encode = Callable[[Any], bytes]
@@ -25,7 +25,7 @@ def version() -> str:
 def unicode_key(value: Any) -> bytes:
     """CouchDB's usual order: null, false, true, numbers, strings in ICU's root order, arrays, objects."""
     if isinstance(value, str):
-        return _text(value) if len(value) < 100 else _text.__wrapped__(value)
+        return b"\5" + _sort_key()(value).rstrip(_END) + _END
     if isinstance(value, list):
         return b"\6" + b"".join(map(unicode_key, value)) + _END
     if isinstance(value, dict):
@@ -53,11 +53,6 @@ def _sort_key() -> Callable[[str], bytes]:
     import icu
 
     return icu.Collator.createInstance(icu.Locale.getRoot()).getSortKey  # type: ignore[no-any-return]
-
-
-@lru_cache(maxsize=2**15)
-def _text(value: str) -> bytes:
-    return b"\5" + _sort_key()(value).rstrip(_END) + _END
 
 
 def _number(value: float) -> bytes:

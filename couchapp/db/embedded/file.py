@@ -6,9 +6,10 @@ import logging
 import os
 import sqlite3
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
+from typing import Any
 
 from couchapp.errors import DatabaseError
 
@@ -48,6 +49,19 @@ def is_sqlite(path: Path) -> bool:
 def open_for_reading(path: Path) -> sqlite3.Connection:
     """A connection for a helper process, while its parent has the file open."""
     return sqlite3.connect(_uri(path, "mode=ro"), uri=True, timeout=60)
+
+
+def flattened(rows: Iterable[Iterable[Any]]) -> list[Any]:
+    """The values for `insert`. sqlite3 binds a bytearray several times as fast as bytes."""
+    return [bytearray(value) if type(value) is bytes else value for row in rows for value in row]
+
+
+def insert(db: sqlite3.Connection, table: str, columns: int, values: list[Any]) -> None:
+    """Insert many rows, a hundred to a statement."""
+    row = f"({', '.join('?' * columns)})"
+    for start in range(0, len(values), 100 * columns):
+        some = values[start : start + 100 * columns]
+        db.execute(f"INSERT INTO {table} VALUES {', '.join([row] * (len(some) // columns))}", some)
 
 
 class File:
@@ -154,14 +168,14 @@ class File:
         for setting in (
             "synchronous = NORMAL",
             "cache_size = -16000",
-            "wal_autocheckpoint = 2000",
+            "wal_autocheckpoint = 1000",
             "journal_size_limit = 67108864",
         ):
             self._patiently(db, f"PRAGMA {setting}")
         return db
 
     def _create(self, db: sqlite3.Connection) -> None:
-        db.execute("PRAGMA page_size = 16384")
+        db.execute("PRAGMA page_size = 32768")
         self.lock(db)
         if not db.execute("SELECT 1 FROM sqlite_master").fetchone():
             for statement in _SCHEMA.split(";"):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from couchapp import jsontext, progress, workers
 from couchapp.db.embedded import collation, mapper, spans
-from couchapp.db.embedded.file import File
+from couchapp.db.embedded.file import File, insert
 from couchapp.db.embedded.reducers import Reducer, reducer_for
 from couchapp.design.document import index_definition, views_of
 from couchapp.documents import DESIGN, batched
@@ -99,8 +99,8 @@ class Index:
         complete = True
         for job, parts in workers.overlapped(lambda job: (job, list(self._mapped(plan, job))), jobs):
             for part in parts:
-                db.executemany("INSERT INTO new_rows VALUES (?, ?, ?, ?, ?, ?)", part.rows)
-                db.executemany("INSERT INTO new_emitted VALUES (?, ?)", part.emitted)
+                insert(db, "new_rows", 6, part.rows)
+                insert(db, "new_emitted", 2, part.emitted)
                 for view, id, fault in part.faults:
                     if fault["fatal"]:
                         raise self._failure(
@@ -137,7 +137,7 @@ class Index:
 
     def _reached(self, db: sqlite3.Connection) -> int | None:
         row = db.execute("SELECT seq FROM indexes WHERE signature = ?", (self.signature,)).fetchone()
-        return row and row[0]
+        return int(row[0]) if row else None
 
     def _mapped(self, plan: mapper.Plan, job: list[tuple[int, bytes, int]]) -> Iterator[mapper.Mapped]:
         """Map a batch. If it hits a limit, narrow down to the document, and then to the view."""

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from couchapp import jsontext
 from couchapp.db.embedded import collation
-from couchapp.db.embedded.file import open_for_reading
+from couchapp.db.embedded.file import flattened, open_for_reading
 from couchapp.db.embedded.store import Stored
 from couchapp.documents import batched
 from couchapp.js import engine
+from couchapp.js.sandbox import MapOutcome, mapped_here
 
-_CALL_BYTES = 2**18
+_CALL_BYTES = 2**20
 
 
 class Plan(NamedTuple):
@@ -29,8 +31,8 @@ class Plan(NamedTuple):
 class Mapped(NamedTuple):
     """Views go by their position. `seen` counts the documents, as some may have changed meanwhile."""
 
-    rows: list[tuple[int, bytes, bytes, int, bytes, bytes]]  # view, key, id, n, key_json, value_json
-    emitted: list[tuple[bytes, bytes]]  # id, the keys of each view
+    rows: list[Any]  # Flattened: view, key, id, n, key_json, value_json
+    emitted: list[Any]  # Flattened: id, the keys of each view
     faults: list[tuple[int, bytes, Any]]  # view, id, what was thrown
     seen: int
 
@@ -42,23 +44,22 @@ def encoder(raw: bool) -> collation.Encode:
 def map_documents(plan: Plan, seqs: list[int], seconds: float) -> Mapped:
     rows: list[Any] = []
     emitted, faults, seen = [], [], 0
-    encoders = list(map(encoder, plan.raw))
     for id, outcomes in _outcomes(plan, seqs, seconds):
         seen += 1
-        keys: list[Any] = []
-        for view, outcome in enumerate(outcomes):
-            if isinstance(outcome, dict):
-                faults.append((view, id, outcome))
-                outcome = []
-            keys.append([key for key, _ in outcome])
-            if outcome:
-                rows += _rows(view, id, encoders[view], outcome)
-        if any(keys):
-            emitted.append((id, jsontext.dumps(keys)))
-    return Mapped(rows, emitted, faults, seen)
+        keys, before = [], len(rows)
+        for view, cells in enumerate(outcomes):
+            if isinstance(cells, dict):
+                faults.append((view, id, cells))
+                cells = []
+            elif cells:
+                rows += _rows(view, id, plan.raw[view], cells[0::2], cells[1::2])
+            keys.append(b",".join(cells[0::2]))
+        if len(rows) > before:
+            emitted.append((id, b"[[%s]]" % b"],[".join(keys)))
+    return Mapped(flattened(rows), flattened(emitted), faults, seen)
 
 
-def _outcomes(plan: Plan, seqs: list[int], seconds: float) -> Iterator[tuple[bytes, list[Any]]]:
+def _outcomes(plan: Plan, seqs: list[int], seconds: float) -> Iterator[tuple[bytes, list[MapOutcome]]]:
     wanted = set(seqs)
     with closing(open_for_reading(plan.path)) as db:
         found = db.execute(
@@ -66,10 +67,8 @@ def _outcomes(plan: Plan, seqs: list[int], seconds: float) -> Iterator[tuple[byt
         )
         docs = ((row[1], _text(row, plan.local_seq)) for row in found if row[0] in wanted)
         for batch in batched(docs, lambda doc: len(doc[1]), _CALL_BYTES):
-            while batch:  # The sandbox pauses after a while.
-                outcomes = engine.run(plan.program, "map", b"\n".join(text for _, text in batch), seconds)
-                yield from zip((id for id, _ in batch), outcomes, strict=False)
-                batch = batch[len(outcomes) :]
+            ids, texts = zip(*batch, strict=True)
+            yield from zip(ids, mapped_here(plan.program, texts, seconds), strict=True)
 
 
 def _text(row: tuple[Any, ...], local_seq: bool) -> bytes:
@@ -77,15 +76,30 @@ def _text(row: tuple[Any, ...], local_seq: bool) -> bytes:
     return b'%s,"_local_seq":%d}' % (text[:-1], row[0]) if local_seq else text
 
 
-def _rows(view: int, id: bytes, encode: collation.Encode, pairs: list[Any]) -> list[Any]:
-    keys = [encode(key) for key, _ in pairs]
-    if len(pairs) > 1 and len(set(keys)) < len(keys):
+def _rows(view: int, id: bytes, raw: bool, keys: list[bytes], values: list[bytes]) -> Iterable[tuple[Any, ...]]:
+    sort_keys = list(map(_raw_key if raw else _unicode_key, keys))
+    order: Iterable[int] = range(len(keys))
+    if len(keys) > 1 and len(set(sort_keys)) < len(set(zip(keys, values, strict=True))):
         # CouchDB orders one document's rows for one key by value, in raw order.
-        sharing: dict[bytes, list[Any]] = {}
-        for key, pair in zip(keys, pairs, strict=True):
-            sharing.setdefault(key, []).append(pair)
-        keys, pairs = [], []
-        for key, shared in sharing.items():
-            keys += [key] * len(shared)
-            pairs += sorted(shared, key=collation.raw_key) if len(shared) > 1 else shared
-    return [(view, keys[n], id, n, jsontext.dumps(key), jsontext.dumps(value)) for n, (key, value) in enumerate(pairs)]
+        ranked = sorted(order, key=lambda at: (_raw_key(keys[at]), _raw_key(values[at])))
+        order = sorted(order, key=ranked.__getitem__)
+    return zip(repeat(view), sort_keys, repeat(id), order, keys, values, strict=False)
+
+
+def _remembering(encode: collation.Encode) -> Callable[[bytes], bytes]:
+    """From JSON text to a sort key. Short texts recur, and are remembered."""
+    known: dict[bytes, bytes] = {}
+
+    def sort_key(text: bytes) -> bytes:
+        if (found := known.get(text)) is None:
+            found = encode(jsontext.loads(text))
+            if len(known) > 50_000:
+                known.clear()
+            if len(text) < 100:
+                known[text] = found
+        return found
+
+    return sort_key
+
+
+_raw_key, _unicode_key = _remembering(collation.raw_key), _remembering(collation.unicode_key)

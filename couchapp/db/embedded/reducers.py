@@ -210,11 +210,10 @@ class _JavaScript(Reducer):
         self.sandbox, self.view = sandbox, view
 
     def reduce(self, groups: Sequence[Rows]) -> list[Any]:
-        def call(rows: Rows) -> bytes:
-            keys = b",".join(b"[%s,%s]" % (row[2], jsontext.dumps(row[1].decode())) for row in rows)
-            return b"[[%s],[%s]]" % (keys, b",".join(row[3] for row in rows))
-
-        return self._run([call(_as_handed(rows)) for rows in groups])
+        handed = (
+            [(key, jsontext.dumps(id.decode()), value) for _, id, key, value in _as_handed(rows)] for rows in groups
+        )
+        return self._run(list(map(self.sandbox.reduce_call, handed)))
 
     def rereduce(self, groups: Sequence[list[Any]]) -> list[Any]:
         overflows = [next(filter(_overflowed, partials), None) for partials in groups]
@@ -232,19 +231,15 @@ class _JavaScript(Reducer):
         return super().finished(partial)
 
     def _run(self, calls: list[bytes]) -> list[Any]:
-        results = []
+        results: list[Any] = []
         for call, result in zip(calls, self.sandbox.reduce(self.view, calls), strict=True):
             if isinstance(result, dict):
                 if result["fatal"]:
                     reason = f"The reducer of {self.sandbox.name(self.view)} failed: {self.sandbox.explain(result)}"
                     raise DatabaseError(reason, 500, "os_process_error")
                 result = [None]
-            size = len(jsontext.dumps(result).decode())
-            if size > 4096 and 2 * size > len(call.decode()):
-                result = [
-                    {OVERFLOW: f"Reduce output must shrink more rapidly: input size: {len(call)} output size: {size}"}
-                ]
-            results += result
+            overflow = self.sandbox.overflow(call, result)
+            results += [{OVERFLOW: overflow}] if overflow else result
         return results
 
 

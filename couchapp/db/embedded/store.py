@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from couchapp import jsontext
 from couchapp.db.backend import Outcome, content_of
+from couchapp.db.embedded.file import insert
 from couchapp.documents import DESIGN, LOCAL, Entry, is_plain, storable_body
 from couchapp.errors import DatabaseError, DesignError
 from couchapp.jsontext import Doc
@@ -78,8 +79,9 @@ class Writer:
     def store(self, entries: list[Entry], update: bool) -> list[Outcome]:
         outcomes: list[Outcome] = []
         pending: dict[str, _Change] = {}
+        taken = self._taken([entry.id.encode() for entry in entries])
         for entry in entries:
-            old = fetch(self.db, entry.id)
+            old = fetch(self.db, entry.id) if entry.id in taken or entry.id.startswith(LOCAL) else None
             exists = old is not None and not old.deleted
             if old and self._is_same(old, entry):
                 outcomes.append("unchanged")
@@ -94,6 +96,13 @@ class Writer:
         self._apply(pending, outcomes)
         self.db.execute("UPDATE state SET seq = ?, live = ?, deleted = ?", (self.seq, self.live, self.deleted))
         return outcomes
+
+    def _taken(self, ids: list[bytes]) -> set[str]:
+        groups = (ids[start : start + 500] for start in range(0, len(ids), 500))
+        query = "SELECT id FROM docs WHERE id IN ({})"
+        return {
+            id.decode() for some in groups for (id,) in self.db.execute(query.format(",".join("?" * len(some))), some)
+        }
 
     def _is_same(self, old: Stored, entry: Entry) -> bool:
         if old.body == entry.body:
@@ -127,6 +136,7 @@ class Writer:
     def _apply(self, pending: dict[str, _Change], outcomes: list[Outcome]) -> None:
         for design in self.validators:
             self._validate(design, pending, outcomes)
+        values: list[object] = []
         for id, change in pending.items():
             old, new = change.old, change.new
             if id.startswith(LOCAL):
@@ -140,7 +150,8 @@ class Writer:
             if change.files or (old and not is_plain(old.body)):
                 self._attach(new.id, change.files)
             self.seq, self.live, self.deleted = self.seq + 1, self.live + (not new.deleted), self.deleted + new.deleted
-            self.db.execute("INSERT INTO docs VALUES (?, ?, ?, ?, ?)", (self.seq, *new))
+            values += self.seq, *new
+        insert(self.db, "docs", 5, values)
 
     def _validate(self, design: Doc, pending: dict[str, _Change], outcomes: list[Outcome]) -> None:
         from couchapp.js.sandbox import Sandbox, is_javascript

@@ -56,14 +56,9 @@ class Remote(Backend):
             raise DatabaseError(f"{self.label} is no CouchDB database. Check the address.", 0, "no_answer")
         return info
 
-    def get(self, id: str, attachments: bool = False) -> Doc:
-        url = f"{self.label}/{address.document_path(id)}{'?attachments=true' * attachments}"
-        return self.session.json("GET", url)  # type: ignore[no-any-return]
-
-    def revision(self, id: str, rev: str) -> Doc:
-        """An earlier version of a document, with attachments inline, if the server still has it."""
-        url = f"{self.label}/{address.document_path(id)}?attachments=true&rev={address.segment(rev)}"
-        return self.session.json("GET", url)  # type: ignore[no-any-return]
+    def get(self, id: str, attachments: bool = False, rev: str | None = None) -> Doc:
+        params = {"attachments": "true" if attachments else None, "rev": rev}
+        return self.session.json("GET", f"{self.label}/{address.document_path(id)}", params=params)  # type: ignore[no-any-return]
 
     def attachment(self, id: str, name: str) -> tuple[str, bytes]:
         response = self.session.send("GET", f"{self.label}/{address.document_path(id)}/{address.segment(name)}")

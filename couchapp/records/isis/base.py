@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from couchapp.errors import Unfit
 from couchapp.jsontext import Doc
-from couchapp.records import encoding
+from couchapp.records.encoding import UTF8, Encoding, is_utf8, named
 from couchapp.records.inputs import Input
 from couchapp.records.isis import shapes
 from couchapp.records.reader import Options, Raw, Reader, Warn
@@ -18,20 +18,21 @@ class IsisReader(Reader):
     """A reader whose records are tagged byte strings in an encoding that the file does not declare."""
 
     kind = "isis"
+    encoding: Encoding
 
     def __init__(self, source: Input, options: Options) -> None:
         super().__init__(source, options)
         self.id_tag = options.id and (shapes.bare_tag(options.id, options.prefix or "") or options.id)
         self.doubts_utf8 = False
         if source.recoded:
-            self.encoding = encoding.UTF8
+            self.encoding = UTF8
         elif options.encoding:
-            self.encoding = encoding.named(options.encoding)
+            self.encoding = named(options.encoding)
         else:
             from couchapp.records.detect import choose
 
             self.encoding = choose(self.name, self._texts(), self.text_blocks(), options.fallback_encoding)
-            self.doubts_utf8 = self.encoding != encoding.UTF8
+            self.doubts_utf8 = self.encoding != UTF8
 
     @abstractmethod
     def fields(self, raw: Raw) -> tuple[int, list[str], list[str]]:
@@ -48,7 +49,7 @@ class IsisReader(Reader):
 
     def decode(self, raw: Raw, warn: Warn) -> Doc:
         mfn, tags, texts = self.fields(raw)
-        if self.doubts_utf8 and not (text := self.text_bytes(raw)).isascii() and encoding.is_utf8(text):
+        if self.doubts_utf8 and not (text := self.text_bytes(raw)).isascii() and is_utf8(text):
             warn(f"it was read as {self.encoding.name}, like the rest, but looks like UTF-8. Check its accents.")
         if self.id_tag:
             identifier = shapes.subfields(shapes.id_field(zip(tags, texts, strict=True), self.id_tag))[0][1]
@@ -62,7 +63,7 @@ class IsisReader(Reader):
 
     def slices(self, area: bytes, starts: Sequence[int], ends: Sequence[int]) -> list[str]:
         """The decoded text between each pair of byte positions."""
-        if self.encoding != encoding.UTF8 or area.isascii():
+        if self.encoding != UTF8 or area.isascii():
             try:
                 text = self.encoding.decode(area)
             except Unfit:

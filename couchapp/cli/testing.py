@@ -1,0 +1,81 @@
+"""The command that tests an app."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from couchapp.cli import options, output, terminal
+
+if TYPE_CHECKING:
+    from couchapp.js.testing import TestResult
+    from couchapp.records.reader import Options
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@click.argument("app", required=False)
+@click.option(
+    "-k", "--filter", "only", default="", metavar="TEXT", help="Run only the tests whose file or name contains this."
+)
+@click.option(
+    "--records",
+    metavar="SOURCE",
+    help="Also try each view on the first 2,000 of these: no throw, repeatable, safe to rereduce.",
+)
+@options.reading(shaping=True)
+@click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Also write the results as JUnit XML.")
+@click.option("--watch", is_flag=True, help="Run again whenever a file changes, until Ctrl-C.")
+def test(app: str | None, only: str, records: str | None, reading: Options, junit: Path | None, watch: bool) -> int:
+    """Run an app's *.test.js files in V8.
+
+    \b
+      couchapp test
+      couchapp test lilacs --records lilacs.iso
+    """
+    from couchapp.db.sources import documents
+    from couchapp.design.apps import current, locate
+    from couchapp.files import replacing
+    from couchapp.js.junit import junit as as_junit
+    from couchapp.js.soundness import check_views
+    from couchapp.js.testing import Suite, is_chosen
+    from couchapp.records.source import without_design
+
+    folder = locate(app) if app else current()
+
+    def run() -> int:
+        suite = Suite(folder)
+        results = list(map(_shown, suite.run(only)))
+        if records:
+            with documents([records], reading) as docs:
+                checks = check_views(suite.sandbox, without_design(docs))
+                results += [_shown(check) for check in checks if is_chosen(only, check.file, check.name)]
+        if junit:
+            with replacing(junit) as file:
+                file.write(as_junit(results))
+        return _summarised(results)
+
+    if watch:
+        terminal.watching(folder, run, unwatched=junit)
+        return 0
+    return run()
+
+
+def _shown(result: TestResult) -> TestResult:
+    if result.failures or result.printed:
+        output.line(f"{'FAIL' if result.failures else 'ok'} {result.file}: {result.name}")
+    for text in (*result.printed, *result.failures):
+        output.line("  " + text.replace("\n", "\n  "))
+    return result
+
+
+def _summarised(results: list[TestResult]) -> int:
+    failed, skipped = sum(bool(result.failures) for result in results), sum(result.skipped for result in results)
+    output.line(f"{len(results) - failed - skipped} passed, {failed} failed" + f", {skipped} skipped" * bool(skipped))
+    if not results:
+        log.warning("No test ran. Tests stand in files named *.test.js; check any --filter.")
+    return int(bool(failed) or not results)

@@ -1,0 +1,203 @@
+"""Turn a design document back into a folder from which the same document is built."""
+
+from __future__ import annotations
+
+import base64
+import binascii
+import json
+import logging
+import os
+import re
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from couchapp import jsontext
+from couchapp.design import apps
+from couchapp.design.assemble import BINARY, assemble, authored
+from couchapp.design.attachments import content_type
+from couchapp.design.document import Member, functions, value_at
+from couchapp.design.folders import Files, write_files
+from couchapp.design.ignore import built_in_reason
+from couchapp.design.macros import md5
+from couchapp.errors import DesignError
+from couchapp.files import decode_text
+from couchapp.jsontext import Doc
+
+log = logging.getLogger(__name__)
+
+# Names that Windows refuses are avoided everywhere, so that a clone can be shared.
+_UNPORTABLE = re.compile(
+    r'(?i)[\x00-\x1f<>:"/\\|?*]|[ .]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|^_attachments$|\.(db|sqlite3?)$'
+)
+_ENDINGS = ("\n", "", "\r\n", "\n\n", "\r\n\r\n")
+
+
+def clone(doc: Doc, folder: Path, force: bool = False) -> None:
+    """Write the document's files into a folder that holds no work yet, unless `force`. An existing .couchapprc stays."""
+    if not force and folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
+        raise DesignError(f"{folder} is not empty. Name a new folder, or pass --force to write over its files.")
+    plan = _Plan(doc)
+    plan.restore_macros()
+    write_files(folder, plan.files, overwrite=force)
+    write_files(folder, {apps.RC_FILE: b"{}\n"}, overwrite=None)
+    built = _built(folder)
+    wanted = authored(doc) | {"_attachments": sorted(doc.get("_attachments", {}))}
+    got = authored(built) | {"_attachments": sorted(built.get("_attachments", {}))}
+    if differing := [name for name in wanted | got if not jsontext.same(wanted.get(name), got.get(name))]:
+        log.warning(
+            "A push from %s would change %s. `couchapp push --dry-run` shows how.", folder, ", ".join(differing)
+        )
+
+
+def folder_name(doc: Doc) -> Path:
+    """The name for a clone's folder, which the server must not be able to steer."""
+    return Path(re.sub(r"[^\w.-]", "-", doc["_id"].partition("/")[2]).strip(".") or "app")
+
+
+class _Plan:
+    """The files of a clone. Text goes into a text file where that reads back the same, and else into JSON."""
+
+    def __init__(self, doc: Doc) -> None:
+        self.doc = doc
+        meta = doc["couchapp"] if isinstance(doc.get("couchapp"), dict) else {}
+        self.objects = meta["objects"] if isinstance(meta.get("objects"), dict) else {}
+        manifest = meta["manifest"] if isinstance(meta.get("manifest"), list) else []
+        self.endings = dict(os.path.splitext(path) for path in manifest if isinstance(path, str))  # noqa: PTH122
+        self.code = {member for member, _ in functions(doc)}
+        self.texts: dict[Member, str] = {}  # The file of each member that is kept as text.
+        self.files: Files = {"_id": f"{doc['_id']}\n".encode()}
+        members = authored(doc)
+        if members["couchapp"] == {} and "couchapp" not in self.endings:
+            del members["couchapp"]
+        if not self._fit_a_folder((), members):
+            raise DesignError(f"{doc['_id']} has a member whose name no file can have. Rename it on the server first.")
+        for name, value in members.items():
+            self._add((name,), value)
+        self._add_attachments()
+
+    def restore_macros(self) -> None:
+        """Put back the text from before expansion, wherever expanding it again gives the very same function."""
+        for member in sorted(self.code & self.texts.keys()):
+            wanted, path = value_at(self.doc, member), self.texts[member]
+            source = self.objects.get(md5(wanted.encode()))
+            if isinstance(source, str):
+                before = dict(self.files)
+                self.files[path] = source.encode() + b"\n"
+                if not self._match_endings(member, wanted):
+                    self.files = before
+
+    def _match_endings(self, member: Member, wanted: str) -> bool:
+        """An include went in with its final line breaks, which its own member has lost. Find them again."""
+
+        def agreement() -> int:
+            with self._on_disk() as folder:
+                built = _built(folder)
+            if any(value_at(built, other) != value_at(self.doc, other) for other in self.code - {member}):
+                return -1
+            got = value_at(built, member)
+            return len(os.path.commonprefix([f"{got}\0", f"{wanted}\0"]))  # noqa: RUF071 - these are texts, not paths.
+
+        reached = agreement()
+        while 0 <= reached <= len(wanted):
+            tail = wanted[:reached].rstrip().encode()
+            ending_here = [path for path in self.texts.values() if tail.endswith(self._content(path).rstrip()[-40:])]
+            trials = []
+            for path, ending in ((path, ending) for path in ending_here for ending in _ENDINGS):
+                kept, self.files[path] = self.files[path], self._content(path).rstrip() + ending.encode()
+                trials.append((agreement(), path, self._content(path)))
+                self.files[path] = kept
+            if not trials or max(trials)[0] <= reached:
+                return False
+            reached, path, content = max(trials)
+            self.files[path] = content
+        return reached > len(wanted)
+
+    def _content(self, path: str) -> bytes:
+        return self.files[path] or b""
+
+    @contextmanager
+    def _on_disk(self) -> Iterator[Path]:
+        with tempfile.TemporaryDirectory() as folder:
+            write_files(Path(folder), self.files, overwrite=True)
+            yield Path(folder)
+
+    def _fit_a_folder(self, parents: Member, members: Doc) -> bool:
+        names = {name.casefold() for name in members}
+        clash = len(names) < len(members) or any(f"{name}.json" in names for name in names)
+        return not clash and all(_is_portable(f"{name}.json") for name in members)
+
+    def _add(self, member: Member, value: object) -> None:
+        path, name = "/".join(member), member[-1]
+        listed = self.endings.get(path)
+        if (
+            isinstance(value, dict)
+            and listed != ".json"
+            and member != ("couchapp",)
+            and _is_portable(name)
+            and self._fit_a_folder(member, value)
+        ):
+            self.files[path] = None
+            for child, item in value.items():
+                self._add((*member, child), item)
+            return
+        is_code = member in self.code or member[:2] == ("views", "lib")
+        ending = (
+            listed
+            if listed is not None and "." not in name
+            else listed or (".js" if is_code else ".txt" * ("." in name))
+        )
+        siblings = {other.casefold() for other in value_at(self.doc, member[:-1])} - {name.casefold()}
+        if (
+            isinstance(value, str)
+            and ending != ".json"
+            and _is_portable(name + ending)
+            and (name + ending).casefold() not in siblings
+        ):
+            if (data := _binary(value)) is not None:
+                self.files[path + ending] = data
+                return
+            if value == value.strip() and decode_text(value.encode()) == value and "\0" not in value:
+                self.files[path + ending], self.texts[member] = value.encode() + b"\n", path + ending
+                return
+        self.files[f"{path}.json"] = json.dumps(value, indent=2, ensure_ascii=False).encode() + b"\n"
+
+    def _add_attachments(self) -> None:
+        types = {}
+        for name, item in self.doc.get("_attachments", {}).items():
+            parts = name.split("/")
+            in_vendor = len(parts) > 2 and parts[0] == "vendor" and self.files.get("/".join(parts[:2]), b"") is None
+            path = "/".join([*parts[:2], "_attachments", *parts[2:]]) if in_vendor else f"_attachments/{name}"
+            self.files[path] = base64.b64decode(item["data"])
+            if item.get("content_type", content_type(name)) != content_type(name):
+                types[name] = item["content_type"]
+        if types:
+            self.files[apps.TYPES_FILE] = json.dumps(types, indent=2).encode() + b"\n"
+
+
+def _is_portable(name: str) -> bool:
+    return not _UNPORTABLE.search(name) and not built_in_reason(name) and len(name.encode()) < 200
+
+
+def _binary(value: str) -> bytes | None:
+    """The bytes of a file that was stored as base64 for not being text."""
+    if value.startswith(BINARY):
+        with suppress(binascii.Error, ValueError):
+            data = base64.b64decode(value.removeprefix(BINARY), validate=True)
+            try:
+                decode_text(data)
+            except UnicodeDecodeError:
+                return data
+    return None
+
+
+def _built(folder: Path) -> Doc:
+    """The document that a folder gives, quietly; an empty one if it gives none."""
+    logging.disable(logging.WARNING)
+    try:
+        return assemble(folder)
+    except DesignError:
+        return {}
+    finally:
+        logging.disable(logging.NOTSET)

@@ -1,0 +1,5 @@
+function (doc) {
+  if (doc.geometry) {
+    emit(doc.geometry, null);
+  }
+}

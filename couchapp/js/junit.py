@@ -1,0 +1,34 @@
+"""Test results as JUnit XML, which CI services read."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from xml.etree import ElementTree
+
+from couchapp.js.testing import TestResult
+
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+
+
+def junit(results: Sequence[TestResult]) -> bytes:
+    counts = {
+        "tests": len(results),
+        "failures": sum(bool(result.failures) for result in results),
+        "skipped": sum(result.skipped for result in results),
+    }
+    root = ElementTree.Element("testsuites")
+    suite = ElementTree.SubElement(
+        root, "testsuite", {name: str(count) for name, count in counts.items()}, name="couchapp"
+    )
+    for result in results:
+        case = ElementTree.SubElement(
+            suite, "testcase", classname=result.file, name=result.name, time=f"{result.seconds:.3f}"
+        )
+        if result.failures:
+            ElementTree.SubElement(case, "failure", message=result.failures[0].split("\n")[0]).text = "\n".join(
+                result.failures
+            )
+        elif result.skipped:
+            ElementTree.SubElement(case, "skipped")
+    return _NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")).encode() + b"\n"
