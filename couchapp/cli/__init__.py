@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from couchapp.cli import apps, records, terminal, views
+from couchapp.cli import apps, folders, isis, records, terminal, testing, views
 
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
@@ -31,7 +31,7 @@ def couchapp(quiet: bool, verbose: bool) -> None:
     terminal.set_verbosity(quiet, verbose)
 
 
-for module in (records, views, apps):
+for module in (records, views, apps, folders, testing, isis):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             couchapp.add_command(command)

@@ -1,0 +1,157 @@
+"""Commands for ISIS formats, field select tables and searches."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import click
+
+from couchapp.cli import options, output
+from couchapp.errors import UsageError, counted
+
+if TYPE_CHECKING:
+    from couchapp.records.reader import Options
+
+log = logging.getLogger(__name__)
+
+_FILE = click.Path(path_type=Path)
+_tables = options.together(
+    click.option("--actab", metavar="FILE", help="Alphabet table (isisac.tab). Default: all letters and digits."),
+    click.option("--uctab", metavar="FILE", help="Upper-case table (isisuc.tab). Default: capitals without accents."),
+)
+_width = click.option(
+    "--width", type=click.IntRange(2), metavar="N", help="Break the format's lines at this width. Default: never."
+)
+
+
+@click.command()
+@click.argument("file", metavar="FILE.fst", type=_FILE)
+@click.argument("app", type=_FILE)
+@click.option("--stw", metavar="FILE", help="Stop words, one a line, for techniques 4 and 8.")
+@_tables
+@click.option(
+    "--key-length",
+    type=click.IntRange(1),
+    default=60,
+    show_default=True,
+    metavar="N",
+    help="Cut terms at this length; WinISIS has 30.",
+)
+@click.option("--encoding", metavar="NAME", help="Encoding of the FST and its tables, which is the database's.")
+@click.option("--skip-unsupported", is_flag=True, help="Compile the lines that can be, and list the others.")
+def fst(
+    file: Path,
+    app: Path,
+    stw: str | None,
+    actab: str | None,
+    uctab: str | None,
+    key_length: int,
+    encoding: str | None,
+    skip_unsupported: bool,
+) -> None:
+    """Compile a field select table into the view "fst" of APP, a folder that is created if need be.
+
+    \b
+      couchapp fst cds.fst index --stw cds.stw
+    """
+    from couchapp.fst.alphabet import Tables
+    from couchapp.fst.view import write_view
+
+    compiled = write_view(file, app, Tables(encoding, actab, uctab, stw, key_length), skip_unsupported)
+    for fault in compiled.left_out:
+        log.warning("Left out %s", fault)
+    log.info(
+        "Compiled %s into %s. Next: couchapp push %s DB", counted(compiled.lines, "line"), app / "views" / "fst", app
+    )
+
+
+@click.command("format")
+@click.argument("source")
+@click.option("--pft", required=True, type=_FILE, metavar="FILE", help="The display format.")
+@_width
+@_tables
+@options.reading(shaping=False)
+def format_records(
+    source: str, pft: Path, width: int | None, actab: str | None, uctab: str | None, reading: Options
+) -> None:
+    """Print ISIS records through a display format.
+
+    \b
+      couchapp format cds.mst --pft cds.pft
+    """
+    from couchapp.db.sources import documents
+    from couchapp.fst.alphabet import Tables
+    from couchapp.fst.display import Display
+    from couchapp.records.source import encoding_of, exact, without_design
+
+    with documents([source], reading) as docs:
+        display = Display(pft, Tables(reading.encoding or encoding_of(docs), actab, uctab), width)
+        output.pieces(text.encode() for text in display.texts(exact(without_design(docs))))
+
+
+@click.command()
+@click.argument("source")
+@click.argument("expression", required=False)
+@click.option("--terms", "prefix", metavar="PREFIX", help="List the terms that start so, with their counts, instead.")
+@click.option(
+    "--app",
+    metavar="APP",
+    help="Take the fst view from this app, without pushing it. Default for files: the app around the working folder.",
+)
+@click.option("--design", metavar="NAME", help="The design document to search, if several have an fst view.")
+@click.option("--limit", type=click.IntRange(0), metavar="N", help="Print at most this many records or terms.")
+@click.option("--pft", type=_FILE, metavar="FILE", help="Print the records through this display format.")
+@_width
+@_tables
+@options.output_format("table", "json", "jsonl")
+@options.reading(shaping=False)
+def search(
+    source: str,
+    expression: str | None,
+    prefix: str | None,
+    app: str | None,
+    design: str | None,
+    limit: int | None,
+    pft: Path | None,
+    width: int | None,
+    actab: str | None,
+    uctab: str | None,
+    format: str | None,
+    reading: Options,
+) -> None:
+    """Search with the ISIS search language, over the view that couchapp fst makes.
+
+    \b
+      couchapp search catalog.db "water * (plant$ + soil)/(24)"
+      couchapp search catalog.db --terms AU_
+    """
+    from couchapp.db.sources import queryable
+    from couchapp.fst.alphabet import Tables
+    from couchapp.fst.display import Display
+    from couchapp.fst.search import Dictionary
+    from couchapp.records.isis.shapes import fields_of
+
+    if (expression is None) == (prefix is None):
+        raise UsageError("Give either a search expression or --terms PREFIX.")
+    display = pft and Display(pft, Tables(reading.encoding, actab, uctab), width)
+    with queryable(source, "fst", app, reading) as db:
+        dictionary = Dictionary(db, design)
+        if expression is None:
+            output.objects(
+                "terms",
+                ({"term": term, "postings": count} for term, count in dictionary.terms(prefix or "", limit)),
+                output.chosen(format),
+            )
+            return
+        ids = dictionary.search(expression)
+        log.info("Found %s.", counted(len(ids), "record"))
+        docs = dictionary.records(ids[:limit])
+        if display:
+            output.pieces(text.encode() for text in display.texts(docs))
+        elif output.chosen(format) == "table":
+            for doc in docs:
+                output.line("\n".join([doc["_id"], *(f"{tag:>5}  {text}" for tag, text in fields_of(doc)), ""]))
+        else:
+            output.objects("docs", docs, output.chosen(format), count=len(ids))

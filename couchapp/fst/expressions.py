@@ -1,0 +1,258 @@
+"""Parse the expressions of the ISIS formatting language: selectors, functions, arithmetic and conditions."""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from couchapp.fst.tokens import FormatError, Token
+from couchapp.fst.tree import LAST, Call, Constant, Expression, Format, Operation, Selector, Type, Variable
+
+MAX_DEPTH = 40
+
+NUMBER: tuple[Type, ...] = ("integer", "float")
+TEXT: tuple[Type, ...] = ("text",)
+TRUTH: tuple[Type, ...] = ("truth",)
+
+_COMPARISONS = ("=", "<>", "<", "<=", ">", ">=", ":")
+_LEVELS = (("or",), ("and",), ("not",), _COMPARISONS, ("+", "-"), ("*", "/"))
+_SUMS = _LEVELS.index(("+", "-"))
+_OF_A_FORMAT: dict[str, Type] = {
+    "val": "float",
+    "rsum": "float",
+    "ravr": "float",
+    "rmin": "float",
+    "rmax": "float",
+    "size": "integer",
+}
+_OF_VALUES: dict[str, tuple[Type, tuple[tuple[Type, ...], ...]]] = {
+    "left": ("text", (TEXT, NUMBER)),
+    "right": ("text", (TEXT, NUMBER)),
+    "mid": ("text", (TEXT, NUMBER, NUMBER)),
+    "ss": ("text", (NUMBER, NUMBER, TEXT)),
+    "replace": ("text", (TEXT, TEXT, TEXT)),
+    "instr": ("integer", (TEXT, TEXT)),
+}
+TEXT_FUNCTIONS = ("s", "f", "date", "type", "left", "right", "mid", "ss", "replace")
+_OUT_OF_REACH = {
+    **dict.fromkeys(("ref", "l", "npost", "npst", "maxmfn", "mstname", "db"), "looks beyond the record"),
+    **dict.fromkeys(("proc", "prcx", "procx"), "changes the record"),
+    **dict.fromkeys(("cat", "system", "getenv", "putenv", "datex", "seconds", "core"), "depends on the computer"),
+}
+_NAMES = {"text": "text", "integer": "a number", "float": "a number", "truth": "a condition"}
+
+
+class ExpressionParser(ABC):
+    """`for_view` refuses `date`, with which a view would not be repeatable."""
+
+    def __init__(self, tokens: list[Token], for_view: bool) -> None:
+        self.tokens, self.for_view = tokens, for_view
+        self.at = self.depth = 0
+        self.tags: list[int] = []  # Of every selector so far.
+
+    @abstractmethod
+    def format(self) -> Format: ...
+
+    @property
+    def token(self) -> Token:
+        return self.tokens[self.at]
+
+    def ahead(self, steps: int) -> str:
+        return self.tokens[min(self.at + steps, len(self.tokens) - 1)].kind
+
+    def take(self, *kinds: str) -> Token | None:
+        if self.token.kind not in kinds:
+            return None
+        self.at += 1
+        return self.tokens[self.at - 1]
+
+    def expect(self, kind: str, what: str = "") -> Token:
+        if token := self.take(kind):
+            return token
+        raise self.unexpected(what or repr(kind))
+
+    def unexpected(self, what: str) -> FormatError:
+        token = self.token
+        if why := _OUT_OF_REACH.get(token.kind):
+            return FormatError(
+                token.position, f"{token.text} {why}, which a view cannot do. Rewrite the format without it."
+            )
+        found = "the format ends" if token.kind == "end" else f"found {token.text[:30]!r}"
+        return FormatError(token.position, f"expected {what}, but {found}. Correct the format.")
+
+    @contextmanager
+    def nested(self) -> Iterator[None]:
+        self.depth += 1
+        if self.depth > MAX_DEPTH:
+            raise FormatError(self.token.position, f"this is nested more than {MAX_DEPTH} levels deep. Simplify it.")
+        yield
+        self.depth -= 1
+
+    def integer(self) -> int:
+        return int(self.expect("number", "a number").text)
+
+    def selector(self) -> Selector:
+        """What follows a `v`."""
+        selector = Selector(self.integer())
+        self.tags.append(selector.tag)
+        self._occurrences(selector)
+        if code := self.take("subfield"):
+            selector.code = code.text[1].strip() or None
+        self._occurrences(selector)
+        selector.offset, selector.length = self._substring()
+        return selector
+
+    def enclosed_format(self) -> Format:
+        self.expect("(")
+        body = self.format()
+        self.expect(")")
+        return body
+
+    def expression(self, types: tuple[Type, ...]) -> Expression:
+        start = self.token
+        with self.nested():
+            return self._typed(self._level(0 if types == TRUTH else _SUMS), types, start)
+
+    def primary(self) -> Expression:
+        if token := self.take("literal"):
+            return Constant("text", token.text[1:-1])
+        if token := self.take("variable"):
+            return Variable("float" if token.text[0] in "eE" else "text", token.text.lower())
+        if self.token.kind == "number" or (self.token.kind, self.ahead(1)) == (".", "number"):
+            return self._number()
+        if self.take("v"):
+            return Call("text", "value", [self.selector()])
+        if self.take("mfn"):
+            self.mfn_digits()
+            return Call("integer", "mfn", [])
+        if self.take("iocc", "occ"):
+            return Call("integer", "iocc", [])
+        with self.nested():
+            if self.take("("):
+                inner = self._level(0)
+                self.expect(")")
+                return inner
+            if self.take("-"):
+                start = self.token
+                operand = self._typed(self.primary(), NUMBER, start)
+                return Operation(operand.type, "-", [Constant("integer", 0), operand])
+            return self._function()
+
+    def mfn_digits(self) -> int:
+        if (self.token.kind, self.ahead(1)) != ("(", "number"):
+            return 6
+        self.expect("(")
+        digits = self.integer()
+        self.expect(")")
+        return digits
+
+    def _level(self, level: int) -> Expression:
+        if level == len(_LEVELS):
+            return self.primary()
+        start = self.token
+        if _LEVELS[level] == ("not",) and self.take("not"):
+            with self.nested():
+                return Operation("truth", "not", [self._typed(self._level(level), TRUTH, start)])
+        left, operators = self._level(level + 1), 0
+        # After text, `/` and `+` belong to the format that follows.
+        while (
+            (level < _SUMS or left.type in NUMBER)
+            and self.token.kind != "not"
+            and (operator := self.take(*_LEVELS[level]))
+        ):
+            if (operators := operators + 1) > 200:
+                raise FormatError(
+                    operator.position, "this expression has more than 200 operators in a row. Simplify it."
+                )
+            left = self._operation(operator, left, self._level(level + 1))
+        return left
+
+    def _operation(self, operator: Token, left: Expression, right: Expression) -> Operation:
+        kind = operator.kind
+        comparing_text = kind == ":" or (kind in _COMPARISONS and left.type == "text")
+        types = TRUTH if kind in ("and", "or") else TEXT if comparing_text else NUMBER
+        operands = [self._typed(operand, types, operator) for operand in (left, right)]
+        if kind in ("and", "or", *_COMPARISONS):
+            return Operation("truth", kind, operands)
+        return Operation("float" if "float" in (left.type, right.type) else "integer", kind, operands)
+
+    def _typed(self, expression: Expression, types: tuple[Type, ...], token: Token) -> Expression:
+        if expression.type not in types:
+            advice = "val() makes a number of text, f() text of a number, and p() or = a condition."
+            raise FormatError(
+                token.position, f"expected {_NAMES[types[0]]} here, not {_NAMES[expression.type]}. {advice}"
+            )
+        return expression
+
+    def _number(self) -> Constant:
+        whole = self.take("number")
+        if not self.take("."):
+            return Constant("integer", int(whole.text if whole else 0))
+        fraction = self.take("number")
+        return Constant("float", float(f"{whole.text if whole else 0}.{fraction.text if fraction else 0}"))
+
+    def _function(self) -> Expression:
+        if token := self.take(*_OF_A_FORMAT):
+            return Call(_OF_A_FORMAT[token.kind], token.kind, [self.enclosed_format()])
+        if self.take("s"):
+            text = Call("text", "s", [self.enclosed_format()])
+            offset, length = self._substring()
+            limits = [Constant("integer", (offset or 0) + 1), Constant("integer", 2**30 if length is None else length)]
+            return text if offset is None and length is None else Call("text", "mid", [text, *limits])
+        if token := self.take("date"):
+            return self._date(token)
+        token = self.take("p", "a", "nocc", "f", "type", *_OF_VALUES)
+        if not token:
+            raise self.unexpected("a value")
+        self.expect("(")
+        call = self._arguments(token.kind)
+        self.expect(")")
+        return call
+
+    def _arguments(self, name: str) -> Expression:
+        if name in ("p", "a", "nocc"):
+            self.expect("v", "a field, such as v10")
+            call = Call(
+                "integer" if name == "nocc" else "truth", "nocc" if name == "nocc" else "present", [self.selector()]
+            )
+            return Operation("truth", "not", [call]) if name == "a" else call
+        if name == "type":
+            if self.token.kind in ("number", "literal") and self.ahead(1) == ",":
+                return Call("integer", "isOfType", [self.primary(), self.format()])
+            return Call("text", "type", [self.format()])
+        if name == "f":
+            call = Call("text", "f", [self.expression(NUMBER)])
+            while len(call.arguments) < 3 and self.take(","):
+                call.arguments.append(self.expression(NUMBER))
+            return call
+        result, wanted = _OF_VALUES[name]
+        values: list[Expression] = []
+        for types in wanted:
+            if values:
+                self.expect(",")
+            values.append(self.expression(types))
+        return Call(result, "mid", [values[2], *values[:2]]) if name == "ss" else Call(result, name, [*values])
+
+    def _date(self, token: Token) -> Call:
+        if self.for_view:
+            raise FormatError(token.position, "date changes from day to day, which a view must not. Take it out.")
+        style = ""
+        if self.token.kind == "(" and self.ahead(1) in ("number", "datetime", "dateonly"):
+            self.expect("(")
+            style = self.token.text.lower()
+            self.at += 1
+            self.expect(")")
+        return Call("text", "date", [Constant("text", style)])
+
+    def _occurrences(self, selector: Selector) -> None:
+        if selector.first is None and self.take("["):
+            selector.first = selector.last = LAST if self.take("last") else self.integer()
+            if self.take("."):
+                self.expect(".")
+                selector.last = LAST if self.take("last") or self.token.kind == "]" else self.integer()
+            self.expect("]")
+
+    def _substring(self) -> tuple[int | None, int | None]:
+        offset = self.integer() if self.take("*") else None
+        return offset, self.integer() if self.take(".") else None

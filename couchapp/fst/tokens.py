@@ -1,0 +1,112 @@
+"""The tokens of the ISIS formatting language, with `@file` includes spliced in."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import NamedTuple
+
+from couchapp.errors import DesignError
+
+MAX_TOKENS = 200_000
+
+_TOKEN = re.compile(
+    r"""(?P<space>[\s\x1a]+|/\*.*?\*/)
+    |(?P<open_comment>/\*)
+    |(?P<variable>[es]\d)
+    |(?P<word>[a-z]+)
+    |(?P<number>\d{1,15})
+    |(?P<literal>'[^']*'|`[^`]*`)
+    |(?P<conditional>"[^"]*")
+    |(?P<repeatable>\|[^|]*\|)
+    |(?P<escape>!(?P<mark>.).*?(?P=mark))
+    |(?P<subfield>\^.)
+    |(?P<include>@[^\s,]*)
+    |(?P<symbol>:=|<=|>=|<>|[-+*/#%(),.:=<>\[\]])""",
+    re.VERBOSE | re.DOTALL | re.IGNORECASE | re.ASCII,
+)
+
+
+class Position(NamedTuple):
+    file: Path
+    line: int
+    column: int
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}, column {self.column}"
+
+
+class FormatError(DesignError):
+    """A format cannot be compiled."""
+
+    def __init__(self, position: Position, cause: str) -> None:
+        super().__init__(position, cause)
+
+    def __str__(self) -> str:
+        return "{}: {}".format(*self.args)
+
+
+class Token(NamedTuple):
+    """`kind` is a group name of the pattern above, or for a word or symbol its own lower-case text."""
+
+    kind: str
+    text: str
+    position: Position
+
+
+def tokenize(text: str, start: Position, read: Callable[[Path], str]) -> list[Token]:
+    """The tokens, then one of kind `end`. `read` gives the text of an included file."""
+    tokens: list[Token] = []
+    for token in _scan(text, start, read, (start.file,)):
+        tokens.append(token)
+        if len(tokens) > MAX_TOKENS:
+            raise FormatError(start, f"with its includes, the format has more than {MAX_TOKENS:,} parts. Shorten it.")
+    return [*tokens, Token("end", "", _after(start, text.rstrip()))]
+
+
+def _scan(text: str, position: Position, read: Callable[[Path], str], including: tuple[Path, ...]) -> Iterator[Token]:
+    at = 0
+    while at < len(text):
+        match = _TOKEN.match(text, at)
+        if not match or match.lastgroup == "open_comment":
+            if match or text[at] in "'`\"|":
+                raise FormatError(
+                    position,
+                    f"this {'comment' if match else 'literal'} is never closed. Add {'*/' if match else text[at]}.",
+                )
+            raise FormatError(position, f"{text[at]!r} means nothing here. Put text between quotes.")
+        kind, found = str(match.lastgroup), match[0]
+        if kind == "include":
+            path = _included(found[1:], position, including)
+            yield Token(",", ",", position)
+            yield from _scan(read(path), Position(path, 1, 1), read, (*including, path))
+            yield Token(",", ",", position)
+        elif kind != "space":
+            yield Token(found.lower() if kind in ("word", "symbol") else kind, found, position)
+        at, position = match.end(), _after(position, found)
+
+
+def _after(position: Position, text: str) -> Position:
+    breaks = text.count("\n")
+    return Position(
+        position.file, position.line + breaks, len(text) - text.rfind("\n") if breaks else position.column + len(text)
+    )
+
+
+def _included(name: str, position: Position, including: tuple[Path, ...]) -> Path:
+    """The file beside the one that includes it, or under the working folder. DOS names come in any case."""
+    name = name.replace("\\", "/") + ".pft" * ("." not in name.rpartition("/")[2])
+    for wanted in (position.file.parent / name, Path(name)):
+        try:
+            found = [
+                path for path in wanted.parent.iterdir() if path.name.lower() == wanted.name.lower() and path.is_file()
+            ]
+        except (OSError, ValueError):
+            continue
+        if found:
+            path = wanted if wanted in found else min(found)
+            if any(path.resolve() == other.resolve() for other in including):
+                raise FormatError(position, f"{name} includes itself, in the end. Remove one of the includes.")
+            return path
+    raise FormatError(position, f"there is no file {name} to include. Put it beside {position.file.name}.")
