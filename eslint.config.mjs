@@ -25,7 +25,7 @@ export default [
   {
     files: designFunctions,
     processor: designFunction,
-    languageOptions: {globals: readonly("ISIS", "LILACS", "RECORD", "MARC", "MODS", "expand", "repeatingsubfields", "getRow", "send", "start")},
+    languageOptions: {globals: readonly("ISIS", "LILACS", "RECORD", "MARC", "MODS", "ISO_639_2B", "expand", "repeatingsubfields", "getRow", "send", "start")},
     rules: {semi: "off"}
   },
   {files: ["**/*.test.js"], languageOptions: {sourceType: "commonjs", globals: globals.qunit}},

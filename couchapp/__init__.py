@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from couchapp.db.connect import connect
     from couchapp.db.database import Database
     from couchapp.db.deploy import PushResult
+    from couchapp.db.harvest import HarvestSummary
     from couchapp.db.load import LoadSummary
     from couchapp.db.results import Row, ViewResult
     from couchapp.design.assemble import assemble
@@ -20,6 +21,7 @@ _MODULES = {
     "db.connect": ("connect",),
     "db.database": ("Database",),
     "db.deploy": ("PushResult",),
+    "db.harvest": ("HarvestSummary",),
     "db.load": ("LoadSummary",),
     "db.results": ("Row", "ViewResult"),
     "design.assemble": ("assemble",),
@@ -34,6 +36,7 @@ __all__ = [
     "DatabaseError",
     "DesignError",
     "EncodingError",
+    "HarvestSummary",
     "LoadSummary",
     "PushResult",
     "RecordError",

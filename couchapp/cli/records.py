@@ -105,6 +105,36 @@ def convert(
 
 
 @click.command()
+@click.argument("url")
+@click.argument("db")
+@click.option(
+    "--metadata-prefix",
+    metavar="NAME",
+    help="The repository's name for the format. Default: its METS, else MODS, else MARCXML.",
+)
+@click.option("--set", metavar="NAME", help="Only the records of this set.")
+@click.option("--since", metavar="DATE", help="Only those changed on or after this date, as in 2024-01-31.")
+@click.option("--until", metavar="DATE", help="Only those changed on or before this date.")
+@options.bad_records
+def harvest(url: str, db: str, skip_bad: bool, rejects: str | None, **selection: str | None) -> int:
+    """Fetch the records of an OAI-PMH repository; the next time, only its changes and deletions.
+
+    \b
+      couchapp harvest https://example.org/oai digital.db --set maps
+    """
+    from couchapp.db.connect import connect
+    from couchapp.records.oai import Repository
+
+    Repository(url).knows_seconds()  # A wrong address must not leave a new database behind.
+    with connect(db, create=True) as database:
+        summary = database.harvest(url, skip_bad=skip_bad, rejects=rejects, **selection)
+    log.info("%s: %s", database, summary)
+    if summary.rejects:
+        log.warning("The rejected records are in %s.", summary.rejects)
+    return int(bool(summary.rejected))
+
+
+@click.command()
 @click.argument("db")
 def compact(db: str) -> None:
     """Drop the indexes that no view uses any more, and give free space back."""

@@ -15,9 +15,11 @@ from couchapp.documents import DESIGN, Entry, entries_of, storable_body
 from couchapp.errors import DatabaseError, RecordError, counted, suggest
 from couchapp.files import StrPath
 from couchapp.jsontext import Doc
+from couchapp.records.rejects import Rejects
 
 if TYPE_CHECKING:
     from couchapp.db.deploy import PushResult
+    from couchapp.db.harvest import HarvestSummary
     from couchapp.db.load import LoadSummary
 
 log = logging.getLogger(__name__)
@@ -98,9 +100,26 @@ class Database:
         unless `skip_bad`, which keeps it in the file `rejects` (by default `NAME.rejects.jsonl`).
         """
         from couchapp.db.load import load
-        from couchapp.records.rejects import Rejects
 
-        return load(self._backend, docs, update, Rejects(skip_bad, rejects, self.name.replace("/", "-")))
+        return load(self._backend, docs, update, self._rejects(skip_bad, rejects))
+
+    def harvest(
+        self,
+        url: str,
+        *,
+        metadata_prefix: str | None = None,
+        set: str | None = None,
+        since: str | None = None,
+        until: str | None = None,
+        skip_bad: bool = False,
+        rejects: StrPath | None = None,
+    ) -> HarvestSummary:
+        """Fetch an OAI-PMH repository's records; on later calls only its changes and deletions."""
+        from couchapp.db.harvest import Selection, harvest
+
+        return harvest(
+            self._backend, Selection(url, metadata_prefix, set, since, until), self._rejects(skip_bad, rejects)
+        )
 
     def push(self, design: Doc, *, force: bool = False, staged: bool = False, dry_run: bool = False) -> PushResult:
         """Check a design document and store it, unless it is unchanged.
@@ -137,6 +156,9 @@ class Database:
     def compact(self) -> None:
         """Drop the indexes that no design document uses, and give free space back."""
         self._backend.compact()
+
+    def _rejects(self, skip_bad: bool, path: StrPath | None) -> Rejects:
+        return Rejects(skip_bad, path, self.name.replace("/", "-"))
 
     def _views(self) -> list[tuple[str, str]]:
         designs = [design for design in self._backend.designs() if not design["_id"].endswith(STAGING)]

@@ -8,7 +8,7 @@ from pathlib import Path
 from couchapp.errors import DesignError, UsageError, suggest
 from couchapp.files import StrPath
 
-BUNDLED = ("lilacs",)
+BUNDLED = ("lilacs", "marc", "mods")
 RC_FILE = ".couchapprc"
 TYPES_FILE = ".couchapptypes"
 OWN_FILES = (RC_FILE, TYPES_FILE, ".couchappignore", "_id", "_docs")

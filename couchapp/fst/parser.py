@@ -148,9 +148,7 @@ class _Parser(ExpressionParser):
         loop = While(condition, self.enclosed_format(), position)
         tested = {token.text.lower() for token in self.tokens[start:middle] if token.kind == "variable"}
         body = self.tokens[middle : self.at]
-        changed = {
-            token.text.lower() for token, following in pairwise(body) if following.kind == ":="
-        }
+        changed = {token.text.lower() for token, following in pairwise(body) if following.kind == ":="}
         if not tested & changed and all(token.kind != "break" for token in body):
             raise FormatError(
                 position, "this while never ends once it starts. Change a variable of its condition inside it."

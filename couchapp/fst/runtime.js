@@ -192,7 +192,6 @@ function ISISFMT(doc, alphabet, width) {
   f.nocc = function (selector) { return select(selector).filter(Boolean).length; };
   f.iocc = function () { return pass; };
   f.present = function (selector) {
-    again = again || latest.count > latest.at; // CISIS looks at the field before, and so may make one more pass.
     return pass ? inPass(select(selector)) !== "" && pass <= latest.count : f.value(selector) !== "";
   };
 
@@ -260,7 +259,7 @@ function ISISFMT(doc, alphabet, width) {
     var text, halves;
     if (decimals === undefined) {
       text = number.toExponential(size === undefined ? 10 : Math.min(20, Math.max(0, whole(size) - 6)));
-      text = text.replace(/e([+-])(\d)$/, "e$10$2").toUpperCase();
+      text = text.replace(/e([+-])(\d)$/, "e$10$2").toUpperCase().replace(/^\d/, size === undefined ? "$&" : " $&");
     } else {
       decimals = Math.min(20, Math.max(0, whole(decimals)));
       text = number.toFixed(decimals);

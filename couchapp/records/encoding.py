@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from couchapp.errors import Unfit, UsageError
 
+MARC8_NAMES = ("marc-8", "marc8", "ansel")  # Only for binary MARC.
+
 _ALIASES = {"ansi": "cp1252", "windows": "cp1252", "dos": "cp850", "oem": "cp850", "unicode": "utf-8"}
 _UNDEFINED_IN_CP1252 = "\x81\x8d\x8f\x90\x9d"
 

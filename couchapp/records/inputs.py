@@ -18,17 +18,18 @@ HEAD_BYTES = 2**16
 
 
 class Input:
-    """One file. `name` is what messages call it, `stem` what ids are made from, `path` where its bytes lie.
+    """One file. `name` is what messages call it and `path` where its bytes lie; ids are made from `relative` and `stem`.
 
     Compressed and UTF-16 files, and pipes, are first copied to a temporary file as plain bytes or UTF-8.
     """
 
-    def __init__(self, name: str, stem: str | None = None, recode: bool = True) -> None:
+    def __init__(self, name: str, folder: Path | None = None, recode: bool = True) -> None:
         self.name = "standard input" if name == STDIN else name
         self.origin = self.path = Path(name)
         plain = self.origin.with_suffix("") if self.origin.suffix.lower() == ".gz" else self.origin
         self.suffix = plain.suffix.lower()
-        self.stem = stem or ("stdin" if name == STDIN else plain.stem)
+        self.relative = "stdin" if name == STDIN else plain.relative_to(folder).as_posix() if folder else plain.name
+        self.stem = self.relative[: -len(self.suffix) or None]
         self.recoded = False
         try:
             if name == STDIN:

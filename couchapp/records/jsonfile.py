@@ -32,7 +32,7 @@ class JsonReader(Reader):
                 file.seek(problem.offset)
                 yield self.damaged(Raw(number + 1, problem.offset, file.read(2**24)), str(problem))
 
-    def parse(self, raw: Raw) -> Doc:
+    def parse(self, raw: Raw, warn: Warn) -> Doc:
         data = raw.data
         try:
             data.decode()
@@ -51,11 +51,14 @@ class JsonReader(Reader):
         return doc
 
     def decode(self, raw: Raw, warn: Warn) -> Doc:
-        doc = self.parse(raw)
+        doc = self.parse(raw, warn)
         if self.options.id:
             return doc | {"_id": self._named_id(doc, self.options.id)}
+        return {"_id": self.default_id(doc, raw.number)} | doc
+
+    def default_id(self, doc: Doc, number: int) -> str:
         mfn = doc.get("mfn")
-        return {"_id": self.positional_id(mfn if type(mfn) is int else raw.number)} | doc
+        return self.positional_id(mfn if type(mfn) is int else number)
 
     def _named_id(self, doc: Doc, name: str) -> Any:
         if type(doc.get(name)) in (str, int):

@@ -53,7 +53,7 @@ class Reader(ABC):
 
     def __init__(self, source: Input, options: Options) -> None:
         self.source, self.options = source, options
-        self.name, self.stem = source.name, source.stem
+        self.name, self.stem, self.relative = source.name, source.stem, source.relative
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "source"}

@@ -18,7 +18,7 @@ from couchapp.errors import CouchAppError, Place, RecordError, Unfit, UsageError
 from couchapp.files import StrPath
 from couchapp.jsontext import Doc
 from couchapp.records import encoding as encodings
-from couchapp.records import formats
+from couchapp.records import formats, recognise
 from couchapp.records.inputs import STDIN, Input, files_under
 from couchapp.records.isis import shapes
 from couchapp.records.reader import Options, Raw, Reader
@@ -62,7 +62,7 @@ class Records:
         self.options = options
         self.window = slice(None)
         self._parts: list[Reader | Path] = []
-        if options.encoding:
+        if options.encoding and options.encoding.lower() not in encodings.MARC8_NAMES:
             encodings.named(options.encoding)
         for path in map(str, paths):
             self._parts.append(Path(path) if path != STDIN and Path(path).is_dir() else self._reader(Input(path)))
@@ -122,7 +122,7 @@ class Records:
                         yield (reader, raw) if isinstance(raw, Raw) else raw
 
     def _reader(self, source: Input) -> Reader:
-        format = self.options.format or formats.detect(source)
+        format = self.options.format or recognise.format_of(source)
         if format is None:
             raise CouchAppError(f"{source.name} {_unrecognised(source)}")
         if source.size > _PARALLEL_BYTES:
@@ -133,8 +133,8 @@ class Records:
         passed_over = []
         for path in files_under(folder):
             try:
-                source = Input(str(path), stem=_stem_under(folder, path))
-                if source.suffix in formats.SUFFIXES or formats.detect(source) not in (None, "json"):
+                source = Input(str(path), folder)
+                if source.suffix in formats.SUFFIXES or recognise.format_of(source) not in (None, "json"):
                     yield self._reader(source)
                 elif source.suffix != ".xrf":
                     passed_over.append(path.name)
@@ -196,11 +196,6 @@ def encoding_of(docs: Iterable[Doc]) -> str | None:
 def without_design(docs: Iterable[Doc]) -> Iterable[Doc]:
     """The records of a database, without its design documents."""
     return docs if isinstance(docs, Records) else (doc for doc in docs if not str(doc.get("_id")).startswith(DESIGN))
-
-
-def _stem_under(folder: Path, path: Path) -> str:
-    relative = path.relative_to(folder)
-    return (relative.with_suffix("") if relative.suffix.lower() == ".gz" else relative).with_suffix("").as_posix()
 
 
 def _unrecognised(source: Input) -> str:

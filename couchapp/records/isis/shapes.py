@@ -75,7 +75,7 @@ def is_record(doc: Doc, prefix: str = "") -> bool:
 def fields_of(doc: Doc, prefix: str = "") -> list[Field]:
     """(tag, text) for each occurrence in a record of any type."""
     if not is_record(doc, prefix):
-        raise Unfit("it is no ISIS record. Use --to json, which takes any document.")
+        raise Unfit("it is no ISIS record. Use --to json, which takes any document; --from iso reads MARC as ISIS.")
     listed = doc.get("fields")
     members = listed if isinstance(listed, list) else [item for item in doc.items() if bare_tag(item[0], prefix)]
     fields = []

@@ -1,0 +1,1 @@
+"""MARC 21: binary, MARCXML, marc-in-json and MARC-HASH."""

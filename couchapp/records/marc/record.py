@@ -1,0 +1,81 @@
+"""A MARC record as marc-in-json, the shape in which it is stored, and as MARC-HASH."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+from unicodedata import normalize
+
+from couchapp.errors import Unfit
+from couchapp.jsontext import Doc
+
+Field = list[Any]  # As in MARC-HASH: [tag, text], or [tag, ind1, ind2, [[code, text], ...]].
+
+
+def is_record(doc: Doc) -> bool:
+    return isinstance(doc.get("leader"), str) and isinstance(doc.get("fields"), list)
+
+
+def nfc(text: str) -> str:
+    """Raises TypeError for what is no text."""
+    return text if str.isascii(text) else normalize("NFC", text)
+
+
+def build(leader: str, fields: list[Field]) -> Doc:
+    return {
+        "leader": leader,
+        "fields": [{field[0]: field[1] if len(field) == 2 else _data_field(*field[1:])} for field in fields],
+    }
+
+
+def fields_of(doc: Doc) -> list[Field]:
+    """The fields of a record in either JSON form, with their text in NFC."""
+    if not is_record(doc):
+        raise Unfit("it is no MARC record. Use --to json, which takes any document.")
+    try:
+        return [
+            _checked(field) for item in doc["fields"] for field in ([item] if isinstance(item, list) else _listed(item))
+        ]
+    except (TypeError, ValueError, LookupError, AttributeError):
+        raise Unfit("one of its fields has the shape of neither marc-in-json nor MARC-HASH. Correct it.") from None
+
+
+def control(doc: Doc, tag: str) -> str:
+    """The text of the first field with this tag, or of its $a; empty if there is none."""
+    for field in doc["fields"]:
+        if tag in field:
+            value = field[tag]
+            return str(
+                value if isinstance(value, str) else next((item["a"] for item in value["subfields"] if "a" in item), "")
+            ).strip()
+    return ""
+
+
+def identifier(doc: Doc) -> str | None:
+    """001, after 003 in parentheses as in field 035."""
+    number, agency = control(doc, "001"), control(doc, "003")
+    return (f"({agency}){number}" if agency else number.lstrip("_") or None) if number else None
+
+
+def _data_field(first: str, second: str, subfields: list[list[str]]) -> Doc:
+    return {"ind1": first, "ind2": second, "subfields": [{code: text} for code, text in subfields]}
+
+
+def _listed(item: Doc) -> Iterator[Field]:
+    for tag, value in item.items():
+        if isinstance(value, str):
+            yield [tag, value]
+        else:
+            yield [
+                tag,
+                value.get("ind1") or " ",
+                value.get("ind2") or " ",
+                [pair for one in value["subfields"] for pair in one.items()],
+            ]
+
+
+def _checked(field: Field) -> Field:
+    if len(field) == 2:
+        return [nfc(field[0]), nfc(field[1])]
+    tag, first, second, subfields = field
+    return [nfc(tag), nfc(first), nfc(second), [[nfc(code), nfc(text)] for code, text in subfields]]

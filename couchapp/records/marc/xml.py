@@ -1,0 +1,65 @@
+"""MARCXML."""
+
+from __future__ import annotations
+
+from lxml import etree
+
+from couchapp.errors import Unfit
+from couchapp.jsontext import Doc
+from couchapp.records.marc import record
+from couchapp.records.marc.jsonforms import MarcReader
+from couchapp.records.writer import Writer
+from couchapp.records.xmlfile import Element, XmlReader, local_name
+
+
+def document(element: Element) -> Doc:
+    """The marc-in-json of a `record` element."""
+    leader = ""
+    fields: list[record.Field] = []
+    for child in element:
+        name = local_name(child.tag)
+        if name == "leader":
+            leader = child.text or ""
+        elif name == "controlfield":
+            fields.append([child.get("tag", ""), _text(child)])
+        elif name == "datafield":
+            subfields = [[subfield.get("code", ""), _text(subfield)] for subfield in child]
+            fields.append([child.get("tag", ""), child.get("ind1") or " ", child.get("ind2") or " ", subfields])
+        else:
+            raise Unfit(f"it holds an element <{name}>, which MARCXML does not have. Correct it.")
+    return record.build(leader, fields)
+
+
+def _text(element: Element) -> str:
+    return record.nfc("".join(map(str, element.itertext())) if len(element) else element.text or "")
+
+
+class MarcXmlReader(XmlReader, MarcReader):
+    elements = ("record",)
+
+    def document(self, element: Element) -> Doc:
+        return document(element)
+
+
+class MarcXmlWriter(Writer):
+    header = b'<?xml version="1.0" encoding="UTF-8"?>\n<collection xmlns="http://www.loc.gov/MARC21/slim">\n'
+    footer = b"</collection>\n"
+
+    def __call__(self, doc: Doc) -> bytes:
+        fields, root = record.fields_of(doc), etree.Element("record")
+        leader = doc["leader"].ljust(24)
+        tag = "leader"
+        try:
+            etree.SubElement(root, "leader").text = f"{leader[:9]}a{leader[10:]}"  # Position 9 says: Unicode.
+            for tag, *rest in fields:
+                if len(rest) == 1:
+                    etree.SubElement(root, "controlfield", tag=tag).text = rest[0]
+                    continue
+                field = etree.SubElement(root, "datafield", tag=tag, ind1=rest[0], ind2=rest[1])
+                for code, text in rest[2]:
+                    etree.SubElement(field, "subfield", code=code).text = text
+        except ValueError:
+            raise Unfit(
+                f"field {tag} holds a control character, which XML cannot. Remove it, or use --to marc."
+            ) from None
+        return etree.tostring(root, encoding="utf-8") + b"\n"
