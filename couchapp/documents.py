@@ -41,7 +41,7 @@ class Entry(NamedTuple):
 def checked_id(value: Any) -> str:
     """The id, if CouchDB would take it."""
     if not isinstance(value, str) or not value:
-        raise Unfit(f"its _id must be text that is not empty, not {value!r}. Give it one, or choose a field with --id.")
+        raise Unfit(f"its _id must be text that is not empty, not {value!r}. Correct it.")
     if value.startswith("_") and (not value.startswith((DESIGN, LOCAL)) or value in (DESIGN, LOCAL)):
         raise Unfit(f"its id {value!r} starts with '_', which CouchDB reserves. Change it, or choose another --id.")
     if not value.isascii():

@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import codecs
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
-from couchapp.errors import CouchAppError
+from couchapp.errors import CouchAppError, UsageError
 
 StrPath = str | os.PathLike[str]
 
@@ -47,6 +47,16 @@ def unreadable(path: StrPath, problem: OSError) -> CouchAppError:
     if isinstance(problem, FileNotFoundError):
         return CouchAppError(f"{path}: no such file. Check the name and the folder.")
     return CouchAppError(f"{path} cannot be read: {problem.strerror}. Check its permissions and that it is not in use.")
+
+
+def check_not_a_source(output: StrPath | None, sources: Iterable[StrPath]) -> None:
+    """Refuse to write over a file that is being read, or over the .xrf of a master file that is."""
+    if output and Path(output).is_file():
+        target = Path(output).resolve()
+        for source in (Path(source).resolve() for source in sources if os.path.isfile(source)):  # noqa: PTH113 - it may be a URL.
+            is_its_xrf = str(target).lower() == str(source.with_suffix(".xrf")).lower()
+            if is_its_xrf or target.samefile(source):
+                raise UsageError(f"{output} is being read, and writing it would destroy it. Name another output file.")
 
 
 @contextmanager

@@ -21,15 +21,19 @@ def built(files, **options):
 def test_the_folder_mapping():
     Path("app/empty").mkdir(parents=True)
     doc = built({
-        "README.md": " hello\r\nthere \n", "a.b.c": "x", "data.json": "[1, null]", "logo.bin": b"\x89\xff", "_private": "x",
+        "README.md": " hello\r\nthere \n", "a.b.c": "x", "data.json": "[1, null]", "logo.bin": b"\x89\xff",
+        "_private": "x",
         "lib/_inner.js": "y", "views/v/map.js": MAP + "\n", "views/v/reduce.js": "", "views/w.json": '{"map": "m"}',
         "views/note.txt": "no view", "couchapp.json": '{"name": "A", "length": 1, "env": {"default": {"db": "http://u:p@h/d"}}}',
-        "couchapp/index.txt": "start.html", "_attachments/css/a.css": "p{}", "vendor/v/_attachments/v.js": "1", "vendor/v/more.js": "2",
+        "couchapp/index.txt": "start.html", "_attachments/css/a.css": "p{}", "vendor/v/_attachments/v.js": "1",
+        "vendor/v/more.js": "2",
     })  # fmt: skip
     meta = doc.pop("couchapp")
     assert doc == {
-        "_id": "_design/app", "README": "hello\r\nthere", "a.b": "x", "data": [1, None], "empty": {}, "lib": {"_inner": "y"},
-        "logo": "base64-encoded;if8=", "vendor": {"v": {"more": "2"}}, "views": {"v": {"map": MAP, "reduce": ""}, "w": {"map": "m"}},
+        "_id": "_design/app", "README": "hello\r\nthere", "a.b": "x", "data": [1, None], "empty": {},
+        "lib": {"_inner": "y"},
+        "logo": "base64-encoded;if8=", "vendor": {"v": {"more": "2"}}, "views": {"v": {"map": MAP, "reduce": ""},
+        "w": {"map": "m"}},
         "_attachments": {
             "css/a.css": {"content_type": "text/css", "data": base64.b64encode(b"p{}").decode()},
             "vendor/v/v.js": {"content_type": "application/javascript", "data": "MQ=="},
@@ -109,7 +113,10 @@ def test_json_macro_writes_the_bytes_of_python_2(caplog):
             "shows/s.js": "// !json none",
         }
     )
-    lines = 'var u = {};\nvar t = {"v": {"a": {}, "b": true, "isbn": "", "author": 1, "title": "\\u00e9", "year": [2.5], "pages": null}};'
+    lines = (
+        'var u = {};\nvar t = {"v": {"a": {}, "b": true, "isbn": "", "author": 1, "title": "\\u00e9", "year": '
+        '[2.5], "pages": null}};'
+    )
     assert doc["lists"]["l"] == f"{lines}\n{lines}"
     assert doc["shows"]["s"] == "// !json none"
     assert "l.js, line 2: the document has no u.nope" in caplog.text
@@ -163,9 +170,11 @@ def test_faults_are_named_by_file_and_line(db, files, message):
 @pytest.mark.parametrize(
     ("code", "warning"),
     [
-        ("doc?.a", "SpiderMonkey"), ("var o = {...doc}", "Object spread"), ("try {} catch {}", "catch"), ("1_000", "1_000"),
+        ("doc?.a", "SpiderMonkey"), ("var o = {...doc}", "Object spread"), ("try {} catch {}", "catch"), ("1_000",
+        "1_000"),
         ("class A { x = 1; }", "class field"), ("'a'.normalize()", "QuickJS"), ("[].at(0)", "`at`"),
-        ("var s = 'a?.b' + /\\?\\./.source + (1 ? .5 : [...doc.l]); /* x.normalize() */ class B { m() { var y = 1; } }", None),
+        (("var s = 'a?.b' + /\\?\\./.source + (1 ? .5 : [...doc.l]); "
+        "/* x.normalize() */ class B { m() { var y = 1; } }"), None),
     ],
 )  # fmt: skip
 def test_code_that_only_some_engines_run_is_warned_of(db, caplog, code, warning):

@@ -15,7 +15,8 @@ from couchapp import DesignError
 
 
 def emitting(value, milliseconds=0):
-    return f"function (doc) {{\n  for (var end = Date.now() + {milliseconds}; Date.now() < end;);\n  emit(doc._id, {value});\n}}"
+    wait = f"for (var end = Date.now() + {milliseconds}; Date.now() < end;);"
+    return f"function (doc) {{\n  {wait}\n  emit(doc._id, {value});\n}}"
 
 
 @pytest.fixture

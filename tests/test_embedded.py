@@ -36,7 +36,8 @@ def test_distinct_count_hashes_as_couchdb(exact_db):
             {"_id": "a"},
             design(
                 v=(
-                    "function () { for (var i = 0; i < 400; i++) [i, 'k' + i, [i, null], {x: i / 7}].forEach(function (k) { emit(k); }); }",
+                    "function () { for (var i = 0; i < 400; i++) [i, 'k' + i, [i, null], {x: "
+                    "i / 7}].forEach(function (k) { emit(k); }); }",
                     "_approx_count_distinct",
                 )
             ),

@@ -35,8 +35,10 @@ def test_clone_then_push_changes_nothing_whatever_the_document(target, either_db
     awkward = {"../up": "x", ".hidden": "x", "A": 1, "a": 2}
     either_db.save([{
         "_id": "_design/odd",
-        "views": {"v": {"map": " function (doc) {}\n"}, "a.b": {"map": "function (doc) {}", "options": {"collation": "raw"}}},
-        "names": awkward, "dot.name": "text", "x.test": "t", "null": None, "empty": {}, "blank": "", "windows": {"con": "x"},
+        "views": {"v": {"map": " function (doc) {}\n"}, "a.b": {"map": "function (doc) {}",
+        "options": {"collation": "raw"}}},
+        "names": awkward, "dot.name": "text", "x.test": "t", "null": None, "empty": {}, "blank": "",
+        "windows": {"con": "x"},
         "shows": {"s": "function () { return 1; }"},
         "couchapp": {"name": "Odd", "objects": {"0": "x"}, "manifest": ["../../x", 3]},
         "_attachments": {"vendor/v/a.bin": {"content_type": "text/x-odd", "data": "AAE="}},

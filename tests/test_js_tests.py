@@ -37,14 +37,16 @@ BODIES = [
     "a.true(1)",
     'a.equal(1, "1"); a.notStrictEqual(1, "1"); a.notEqual(1, 2)',
     "a.strictEqual(NaN, NaN)",
-    "a.deepEqual([NaN, {a: undefined}, new Date(1), /x/, new Set([1, 2])], [NaN, {a: undefined}, new Date(1), /x/, new Set([2, 1])])",
+    "a.deepEqual([NaN, {a: undefined}, new Date(1), /x/, new Set([1, 2])], [NaN, {a: "
+    "undefined}, new Date(1), /x/, new Set([2, 1])])",
     "a.deepEqual({a: undefined}, {})",
     'a.deepEqual([1], ["1"])',
     "a.deepEqual(new (class A {})(), {})",
     "a.deepEqual(Object.create(null), {}); a.propEqual(new (class A {})(), {}); a.notDeepEqual([], {})",
     "a.propContains({a: {b: 1, c: 2}, d: 3}, {a: {b: 1}}); a.notPropContains({a: 1}, {a: 2})",
     "a.closeTo(0.1 + 0.2, 0.3, 1e-9)",
-    'a.throws(() => null.x, TypeError); a.throws(() => { throw new Error("no"); }, /no/); a.throws(() => { throw 1; }, (e) => e === 1)',
+    'a.throws(() => null.x, TypeError); a.throws(() => { throw new Error("no"); }, /no/); '
+    "a.throws(() => { throw 1; }, (e) => e === 1)",
     "a.throws(() => null.x, RangeError)",
     "a.throws(() => 1)",
     "a.expect(2); a.ok(1)",
@@ -92,8 +94,10 @@ def test_the_runner_agrees_with_the_real_qunit():
     tests = "\n".join(
         f"QUnit.test('{number}', async function (a) {{ {body}; }});" for number, body in enumerate(BODIES)
     )
-    source = f"""QUnit.module("outer", {{before() {{ this.log = "before"; }}, beforeEach() {{ this.log += " outer"; }}}}, () => {{
-        QUnit.module("inner", (hooks) => {{ hooks.beforeEach(function () {{ this.log += " inner"; }}); {tests} }}); }});"""
+    source = f"""QUnit.module("outer", {{before() {{ this.log = "before"; }},
+        beforeEach() {{ this.log += " outer"; }}}}, () => {{
+        QUnit.module("inner", (hooks) => {{ hooks.beforeEach(function () {{ this.log += " inner"; }});
+        {tests} }}); }});"""
     ours = [not result.failures for result in Suite(write_files("app", {"a.test.js": source})).run()]
     tap = subprocess.run(["node", qunit, "app/a.test.js"], capture_output=True, text=True, check=False).stdout
     assert ours == [verdict == "ok" for verdict in re.findall(r"(?m)^(ok|not ok) \d+", tap)]
@@ -101,7 +105,10 @@ def test_the_runner_agrees_with_the_real_qunit():
 
 
 def test_pytest_collects_each_test_and_offers_a_database(pytester):
-    python_test = "def test_view(couchapp_db):\n    couchapp_db.save([{'_id': 'a', 'n': 1, 'a': {}}])\n    assert [r.value for r in couchapp_db.query('v')] == [1]\n"
+    python_test = (
+        "def test_view(couchapp_db):\n    couchapp_db.save([{'_id': 'a', 'n': 1, 'a': "
+        "{}}])\n    assert [r.value for r in couchapp_db.query('v')] == [1]\n"
+    )
     write_files(
         pytester.path,
         {f"app/{name}": text for name, text in (APP | {"tests/test_v.py": python_test}).items()}

@@ -63,9 +63,11 @@ def test_load_push_and_query(export, target):
 
 def test_maps_in_the_style_of_the_papers_run(db, export):
     app = write_files("app", {
-        "views/a/map.js": "function(doc) {\n  // !code vendor/isisdm_t2/_attachments/isisdm.js\n  var i, all = ISIS.getallsub(doc, 10, \"p\");\n  for (i=0; i<all.length; i++) emit(all[i], 1);\n}",
+        "views/a/map.js": ("function(doc) {\n  // !code vendor/isisdm_t2/_attachments/isisdm.js\n  var i, all = "
+        "ISIS.getallsub(doc, 10, \"p\");\n  for (i=0; i<all.length; i++) emit(all[i], 1);\n}"),
         "views/a/reduce.js": "function(keys, values, rereduce) {\n  return sum(values);\n}",
-        "views/b/map.js": "function(doc) {  \n  // !code vendor/isis/_attachments/listsubfields.js  \n  if (doc.v14) emit(repeatingsubfields(doc.v14[0]));\n};",
+        "views/b/map.js": ("function(doc) {  \n  // !code vendor/isis/_attachments/listsubfields.js  \n  if (doc.v14) "
+        "emit(repeatingsubfields(doc.v14[0]));\n};"),
         **{path.relative_to(ROOT): path.read_bytes() for path in ROOT.glob("vendor/*/_attachments/*")},
     })  # fmt: skip
     db.load(couchapp.read(export, type=1, prefix="v"))

@@ -119,7 +119,10 @@ def test_any_password_and_a_path_prefix(server, url, how, monkeypatch):
 def test_https_with_a_private_ca(monkeypatch):
     if not shutil.which("openssl"):
         lacking("openssl")
-    command = "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout key.pem -out ca.pem"
+    command = (
+        "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout "
+        "key.pem -out ca.pem"
+    )
     subprocess.run(command.split(), check=True, capture_output=True)
     tls = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
     tls.load_cert_chain("ca.pem", "key.pem")

@@ -31,10 +31,35 @@ def couchapp(quiet: bool, verbose: bool) -> None:
     terminal.set_verbosity(quiet, verbose)
 
 
+@couchapp.command(hidden=True)
+@click.argument("names", nargs=-1)
+def help(names: tuple[str, ...]) -> None:
+    """As --help."""
+    couchapp.main([*names, "--help"], "couchapp", standalone_mode=False)
+
+
+@couchapp.command(hidden=True)
+def version() -> None:
+    """As --version."""
+    couchapp.main(["--version"], "couchapp", standalone_mode=False)
+
+
+def _trailing_verbosity(command: click.Command) -> click.Command:
+    """couchapp 1.0.2 also took -q and -v after the command's name."""
+    for names, quiet in ((["-q", "--quiet"], True), (["-v", "--verbose", "-d", "--debug"], False)):
+
+        def apply(_: click.Context, __: click.Parameter, given: bool, quiet: bool = quiet) -> None:
+            if given:
+                terminal.set_verbosity(quiet, not quiet)
+
+        command.params.append(click.Option(names, is_flag=True, expose_value=False, hidden=True, callback=apply))
+    return command
+
+
 for module in (records, views, apps, folders, testing, isis):
     for command in vars(module).values():
         if isinstance(command, click.Command):
-            couchapp.add_command(command)
+            couchapp.add_command(_trailing_verbosity(command) if module in (apps, folders) else command)
 
 
 def main() -> None:

@@ -35,9 +35,10 @@ def isis2json(path: str, out: str | None, **given: Any) -> None:
     \b
       isis2json cds.iso -c -t 3 -q 100 > cds.json
     """
-    from couchapp.files import replacing
+    from couchapp.files import check_not_a_source, replacing
     from couchapp.records.isis.isis2json import Settings, export, open_input
 
+    check_not_a_source(out, [path])
     settings = Settings(**given)
     records = open_input(path, settings)
     with replacing(out) if out and out != "-" else nullcontext(sys.stdout.buffer) as output:

@@ -65,6 +65,11 @@ def load(sources: tuple[str, ...], db: str, reading: Options, update: bool, skip
 @click.option(
     "--newline", type=click.Choice(["lf", "crlf"]), help="Line end of iso and id output. Default: this system's."
 )
+@click.option(
+    "--fields-only",
+    is_flag=True,
+    help="For iso and id: leave out members that are no ISIS fields, instead of refusing them.",
+)
 @options.bad_records
 def convert(
     sources: tuple[str, ...],
@@ -73,6 +78,7 @@ def convert(
     reading: Options,
     to_encoding: str | None,
     newline: str | None,
+    fields_only: bool,
     skip_bad: bool,
     rejects: str | None,
 ) -> int:
@@ -83,8 +89,10 @@ def convert(
       couchapp convert catalog.db --to iso --to-encoding cp1252 -o catalog.iso
     """
     from couchapp.db.sources import documents
+    from couchapp.files import check_not_a_source
     from couchapp.records.convert import write
 
+    check_not_a_source(output, sources)
     encoding = to_encoding or (reading.encoding if to in ("iso", "id") else None)
     with documents(sources, reading) as docs:
         summary = write(
@@ -93,6 +101,7 @@ def convert(
             to,
             encoding=encoding,
             newline=newline,
+            fields_only=fields_only,
             type=reading.type,
             prefix=reading.prefix,
             skip_bad=skip_bad,

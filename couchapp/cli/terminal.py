@@ -26,8 +26,15 @@ def printable(text: str) -> str:
     return _CONTROL.sub(lambda match: f"\\x{ord(match[0]):02x}", text.replace("\r\n", "\n"))
 
 
+def _without_logins(text: str) -> str:
+    """A mistyped URL may come back in a message as a path, so the arguments' own logins are looked for too."""
+    for login in (found[1] for argument in sys.argv if (found := re.match(r"(?is).*?https?:/*([^/:]*:.*@)", argument))):
+        text = text.replace(login, "").replace(str(Path(login)), "").replace(repr(login)[1:-1], "")
+    return _CREDENTIALS.sub("", text)
+
+
 def say(text: str) -> None:
-    print(printable(_CREDENTIALS.sub("", text)), file=sys.stderr, flush=True)
+    print(printable(_without_logins(text)), file=sys.stderr, flush=True)
 
 
 def report(problem: BaseException) -> None:
@@ -55,7 +62,7 @@ def run(command: click.Command, name: str) -> NoReturn:
         status = command.main(prog_name=name, standalone_mode=False)
         sys.stdout.flush()
     except click.ClickException as problem:
-        problem.__dict__["message"] = _CREDENTIALS.sub("", problem.message)
+        problem.__dict__["message"] = _without_logins(problem.message)
         problem.show()
         status = problem.exit_code
     except (click.Abort, KeyboardInterrupt) as stop:

@@ -60,7 +60,10 @@ _parameters = options.together(
 @click.option(
     "--app",
     metavar="APP",
-    help="Take the view from this app, without pushing it. Default for files: the app around the working folder, else a bundled one.",
+    help=(
+        "Take the view from this app, without pushing it. Default for files: "
+        "the app around the working folder, else a bundled one."
+    ),
 )
 @options.output_format("table", "json", "jsonl", "csv")
 @_parameters

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import base64
 import logging
+import posixpath
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 from couchapp import jsontext
 from couchapp.db import changes
 from couchapp.db.backend import STAGING, Backend
 from couchapp.db.changes import ABSENT
 from couchapp.design.assemble import authored
-from couchapp.design.document import index_definition, views_of
+from couchapp.design.document import Member, index_definition, value_at, views_of
 from couchapp.design.macros import md5
 from couchapp.documents import DESIGN, LOCAL
 from couchapp.errors import DatabaseError, DesignError
@@ -40,8 +41,7 @@ class PushResult:
 def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: bool, atomic: bool = True) -> PushResult:
     id = design["_id"]
     stored = backend.find(id) or {}
-    receipt = backend.find(_receipt_id(id)) or {}
-    last = receipt.get("pushed") if stored else None
+    last = (backend.find(_receipt_id(id)) or {}).get("pushed") if stored else None
     files = _Attachments(backend, design, stored, last)
     new = {**{name: value for name, value in design.items() if name != "_rev"}, "_attachments": files.merged(force)}
     if edits := _edits(last, stored, design) + files.edits:
@@ -63,6 +63,9 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
     result = PushResult(id, status, stored.get("_rev"), difference(stored, design) + files.changes, rebuilds)
     if dry_run:
         return result
+    if last is None and (replaced := [change for change in result.changes if not change.startswith("added")]):
+        notice = f"{id} was put on {backend.label} by other means, so edits made there cannot be told. This push has:"
+        log.warning("%s", "\n  ".join([notice, *replaced]))
     builds = staged and id.startswith(DESIGN) and bool(views_of(design))
     if status != "unchanged":
         if builds:
@@ -73,8 +76,7 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
             item.get("content_type") == "text/html" and "data" in item for item in new["_attachments"].values()
         ):
             log.info(_CSP_NOTE)
-    if not jsontext.same(receipt.get("pushed"), stored):
-        backend.put({**receipt, "_id": _receipt_id(id), "pushed": stored})
+    remember(backend, stored)
     if builds:
         _await_index(backend, design)  # CouchDB keeps an index open only for the ids that have used it.
     if leftover := backend.find(id + STAGING):
@@ -92,6 +94,26 @@ def difference(old: Doc, new: Doc) -> list[str]:
     ]
 
 
+def remember(backend: Backend, stored: Doc) -> None:
+    """Note a design document as it now stands, so that a later push can tell what was edited."""
+    receipt = backend.find(_receipt_id(stored["_id"])) or {"_id": _receipt_id(stored["_id"])}
+    if not jsontext.same(receipt.get("pushed"), stored):
+        backend.put(receipt | {"pushed": stored})
+
+
+def _listed_members(stored: Doc) -> dict[Member, Any]:
+    """What the old couchapp tool pushed, as far as its manifest tells: that shows additions, but not changes."""
+    manifest = value_at(stored, ("couchapp", "manifest"))
+    if not isinstance(manifest, list):
+        return changes.leaves(stored)
+    files = {tuple(posixpath.splitext(path)[0].split("/")) for path in map(str, manifest) if not path.endswith("/")}
+    return {
+        path: value
+        for path, value in changes.leaves(stored).items()
+        if any(path[:n] in files for n in range(len(path) + 1))
+    }
+
+
 def _receipt_id(id: str) -> str:
     """The local document that holds what was last pushed. It is not replicated, and leaves the app's own alone."""
     return f"{LOCAL}couchapp-push-{md5(id.encode())}"
@@ -99,9 +121,7 @@ def _receipt_id(id: str) -> str:
 
 def _edits(last: Doc | None, stored: Doc, design: Doc) -> list[str]:
     """What changed in the database since the last push, and would be lost by this one."""
-    if last is None:
-        return []
-    before, now = changes.leaves(last), changes.leaves(stored)
+    before, now = _listed_members(stored) if last is None else changes.leaves(last), changes.leaves(stored)
     lost = set(changes.differing(now, changes.leaves(design)))
     return [
         changes.described(path, before.get(path, ABSENT), now.get(path, ABSENT))

@@ -42,7 +42,10 @@ class HarvestSummary:
 
     def __str__(self) -> str:
         counts = {name: getattr(self, name) for name in ("new", "unchanged", "updated", "deleted", "rejected")}
-        return f"{counted(sum(counts.values()), 'record')}: {', '.join(f'{count:,} {name}' for name, count in counts.items())}."
+        return (
+            f"{counted(sum(counts.values()), 'record')}: "
+            f"{', '.join(f'{count:,} {name}' for name, count in counts.items())}."
+        )
 
 
 @dataclass
@@ -103,7 +106,8 @@ def _pages(selection: Selection, state: Doc) -> Iterator[Page]:
     repository, opening = selection.repository, selection.arguments(state.get("complete_until"))
     if opening.get("from", "") > opening.get("until", "9"):
         return
-    restarts, seen = 0, set()
+    restarts = 0
+    seen: set[str] = set()
     while True:
         token = state.get("token")
         try:
@@ -124,7 +128,8 @@ def _pages(selection: Selection, state: Doc) -> Iterator[Page]:
         )
         if page.token and fingerprint in seen:
             raise CouchAppError(
-                f"{repository.label} repeats a page and its resumption token, so the list would never end. Tell its keepers."
+                f"{repository.label} repeats a page and its resumption token, so the list would never end. "
+                "Tell its keepers."
             )
         seen.add(fingerprint)
         if not token:  # The server's own clock; what changes during the harvest comes again next time.

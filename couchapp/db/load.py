@@ -69,6 +69,10 @@ def load(backend: Backend, docs: Iterable[Doc], update: bool, rejects: Rejects) 
                 reject(entry.refused(str(outcome)))
                 continue
             setattr(summary, outcome, getattr(summary, outcome) + 1)
+            if entry.id.startswith(DESIGN) and outcome in ("new", "updated") and (design := backend.find(entry.id)):
+                from couchapp.db.deploy import remember
+
+                remember(backend, design)
             if outcome == "conflicting" and summary.conflicting <= _SHOWN:
                 log.warning("%s: %r already holds different content, and was left alone.", entry.place, entry.id)
         if stop:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import base64
 import logging
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ from couchapp.design.attachments import attachment_files, content_type
 from couchapp.design.document import Assembled, Member, Origin
 from couchapp.design.ignore import Ignore
 from couchapp.design.text import read_json, read_text
-from couchapp.documents import DESIGN
-from couchapp.errors import DesignError
+from couchapp.documents import DESIGN, entries_of, storable_body
+from couchapp.errors import DesignError, RecordError
 from couchapp.files import StrPath, decode_text, read_bytes
 from couchapp.jsontext import Doc
 
@@ -41,6 +42,8 @@ def assemble_folder(folder: Path, docid: str) -> Assembled:
     doc.update(mapper.members(folder, ()))
     meta = doc["couchapp"] = mapper.meta
     files = {name: read_bytes(path) for name, path in attachment_files(doc, ignore)}
+    if garbled := next((name for name in (*mapper.manifest, *files) if re.search("[\ud800-\udfff]", name)), None):
+        raise DesignError(f"{folder}: the name {garbled!a} is not UTF-8. Rename that file.")
     meta.update(
         manifest=mapper.manifest, objects={}, signatures={name: macros.md5(data) for name, data in files.items()}
     )
@@ -76,6 +79,10 @@ def loose_documents(folder: Path) -> list[Doc]:
             if not isinstance(content := read_json(path), dict):
                 raise DesignError(f'{path} must hold one document, as in {{"name": "value"}}.')
             docs.append({"_id": path.stem, "couchapp": {}, **content})
+        else:
+            continue
+        if isinstance(entry := next(entries_of(docs[-1:], storable_body)), RecordError):
+            raise DesignError(f"{path}: {entry.cause}")
     return docs
 
 

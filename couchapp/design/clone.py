@@ -35,7 +35,7 @@ _ENDINGS = ("\n", "", "\r\n", "\n\n", "\r\n\r\n")
 
 
 def clone(doc: Doc, folder: Path, force: bool = False) -> None:
-    """Write the document's files into a folder that holds no work yet, unless `force`. An existing .couchapprc stays."""
+    """Write the document's files into a folder that holds no work yet, unless `force`. Its .couchapprc stays."""
     if not force and folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
         raise DesignError(f"{folder} is not empty. Name a new folder, or pass --force to write over its files.")
     plan = _Plan(doc)
@@ -43,6 +43,9 @@ def clone(doc: Doc, folder: Path, force: bool = False) -> None:
     write_files(folder, plan.files, overwrite=force)
     write_files(folder, {apps.RC_FILE: b"{}\n"}, overwrite=None)
     built = _built(folder)
+    if not built:
+        log.warning("%s does not build as it is. `couchapp push --export %s` tells why.", folder, folder)
+        return
     wanted = authored(doc) | {"_attachments": sorted(doc.get("_attachments", {}))}
     got = authored(built) | {"_attachments": sorted(built.get("_attachments", {}))}
     if differing := [name for name in wanted | got if not jsontext.same(wanted.get(name), got.get(name))]:
@@ -87,6 +90,9 @@ class _Plan:
                 self.files[path] = source.encode() + b"\n"
                 if not self._match_endings(member, wanted):
                     self.files = before
+                    log.warning(
+                        "%s is written with its includes in place: its macros would not give the same code.", path
+                    )
 
     def _match_endings(self, member: Member, wanted: str) -> bool:
         """An include went in with its final line breaks, which its own member has lost. Find them again."""
@@ -123,6 +129,10 @@ class _Plan:
             write_files(Path(folder), self.files, overwrite=True)
             yield Path(folder)
 
+    def _is_ordered(self, member: Member) -> bool:
+        """A Mango index's columns go by the order of its members, which a folder would sort."""
+        return self.doc.get("language") == "query" and len(member) == 2 and member[0] == "views"
+
     def _fit_a_folder(self, parents: Member, members: Doc) -> bool:
         names = {name.casefold() for name in members}
         clash = len(names) < len(members) or any(f"{name}.json" in names for name in names)
@@ -135,6 +145,7 @@ class _Plan:
             isinstance(value, dict)
             and listed != ".json"
             and member != ("couchapp",)
+            and not self._is_ordered(member)
             and _is_portable(name)
             and self._fit_a_folder(member, value)
         ):

@@ -34,8 +34,12 @@ def read_json(path: Path, comments: bool = False) -> Any:
         raise json.JSONDecodeError(f"{constant} is not a JSON value", text, text.find(constant))
 
     try:
-        return json.loads(text, parse_constant=refuse)
+        value = json.loads(text, parse_constant=refuse)
+        json.dumps(value, ensure_ascii=False, allow_nan=False).encode()
+        return value
     except json.JSONDecodeError as problem:
         raise DesignError(f"{path}, line {problem.lineno}: bad JSON ({problem.msg}). Correct it.") from None
+    except ValueError:
+        raise DesignError(f"{path} holds half a surrogate pair, or a number too large. Correct it.") from None
     except RecursionError:
         raise DesignError(f"{path}: the JSON is nested too deeply. Flatten it.") from None

@@ -40,7 +40,7 @@ def install(app: Path, source: str, force: bool = False, only: str | None = None
 
 
 def update(app: Path, name: str | None = None) -> list[str]:
-    """Install again from where it came: the named vendor, or each one that tells its source. `name` may be a new source."""
+    """Install again the named vendor, or each one that tells where it came from. `name` may be a new source."""
     metadata = {path.parent.name: read_json(path) for path in sorted(app.glob(f"vendor/*/{_METADATA}"))}
     sources = {
         vendor: data["fetch_uri"]

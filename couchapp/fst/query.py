@@ -9,7 +9,10 @@ from couchapp.errors import CouchAppError
 
 MAX_DEPTH, MAX_TOKENS = 40, 400
 
-_OPERATOR = r"""[*+^]|\([GF]\)|(?<![^\s)"])(?:AND\s+NOT|AND|OR|NOT)(?![^\s("])|(?<=\s)(?:\.(?:\s*\.)*|\$(?:\s*\$)*)(?=\s+[^\s*+^)/])"""
+_OPERATOR = (
+    r"""[*+^]|\([GF]\)|(?<![^\s)"])(?:AND\s+NOT|AND|OR|NOT)(?![^\s("])"""
+    r"|(?<=\s)(?:\.(?:\s*\.)*|\$(?:\s*\$)*)(?=\s+[^\s*+^)/])"
+)
 _QUALIFIER = r"/\s*\(\s*\d{1,9}(?:\s*,\s*\d{1,9})*\s*\)"
 _TOKEN = re.compile(
     rf"""\s*(?:(?P<operator>{_OPERATOR})|(?P<qualifier>{_QUALIFIER})|(?P<bracket>[()])|(?P<quoted>"[^"]*"\$?)

@@ -28,7 +28,8 @@
 
   function shown(value, above = []) {
     if (typeof value === "string") return JSON.stringify(value);
-    if (!isObject(value) || value instanceof Date || value instanceof RegExp || value instanceof Error) return String(value);
+    if (value instanceof Date) return `Date(${value.toJSON()})`;
+    if (!isObject(value) || value instanceof RegExp || value instanceof Error) return String(value);
     if (above.includes(value)) return "(circular)";
     const show = (item) => shown(item, [...above, value]);
     if (value[Symbol.iterator]) return `[${[...value].map(show).join(", ")}]`;

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from couchapp.design.document import Member, locate, value_at, views_of
+from couchapp.design.document import Member, functions, locate, value_at, views_of
 from couchapp.errors import DesignError, suggest
 from couchapp.js import engine, portability
 from couchapp.js.sandbox import Sandbox, is_builtin, is_javascript
@@ -21,12 +21,14 @@ BUILTIN = re.compile(
 )
 _BUILTIN_NAMES = ("_sum", "_count", "_stats", "_approx_count_distinct", "_first", "_last", "_top_3", "_bottom_3")
 
+_HANDLERS = ("filters", "lists", "shows", "updates")
+_MOZILLA_ONLY = re.compile(r"\bfor\s+each\b|(?:[=(,]|return)\s*<[A-Za-z>]")
 _TYPES: dict[str, Any] = {
     "language": str,
     "options": dict,
     "rewrites": str | list,
     "validate_doc_update": str,
-    **dict.fromkeys(("views", "filters", "lists", "shows", "updates"), dict),
+    **dict.fromkeys(("views", *_HANDLERS), dict),
 }
 
 
@@ -49,14 +51,38 @@ def check_deployable(design: Doc) -> None:
         return
     members = [*_view_functions(design), *_modules(("views", "lib"), design.get("views", {}).get("lib"))]
     members += [("validate_doc_update",)] * ("validate_doc_update" in design)
+    handlers = [
+        member
+        for member, holder in functions(design)
+        if member[0] in _HANDLERS and re.search("function|=>", holder[member[-1]])
+    ]
+    for member in handlers:
+        if _MOZILLA_ONLY.search(code_only(value_at(design, member))):
+            log.warning("%s uses XML literals or `for each`, which CouchDB 3 no longer runs.", locate(design, member))
+        else:
+            members.append(member)
     _compile(design, members)
+    _warn_of_missing_modules(design)
     warnings = {
         f"{locate(design, member, line)}: {doubt}": None
         for member in members
-        for line, doubt in portability.doubts(value_at(design, member), is_module=member[1:2] == ("lib",))
+        for line, doubt in portability.doubts(value_at(design, member), is_module=member[:2] == ("views", "lib"))
     }
     for warning in warnings:
         log.warning("%s", warning)
+
+
+def _warn_of_missing_modules(design: Doc) -> None:
+    """On CouchDB such a map throws on every document, and its view is silently empty."""
+    for name, view in views_of(design).items():
+        source = view["map"]
+        for call in re.finditer(r'(?<![\w$.])require\s*\(\s*"( *)"\s*\)', code_only(source)):
+            path = tuple(source[call.start(1) : call.end(1)].split("/"))
+            if path[:2] != ("views", "lib") or not isinstance(value_at(design, path), str):
+                place = locate(design, ("views", name, "map"), source.count("\n", 0, call.start()) + 1)
+                log.warning(
+                    "%s: a map cannot require %s. Name a file under views/lib, without its .js.", place, "/".join(path)
+                )
 
 
 def _check_shape(design: Doc) -> None:
@@ -67,7 +93,7 @@ def _check_shape(design: Doc) -> None:
     for name, kind in _TYPES.items():
         wanted = "a folder or an object" if kind is dict else "text"
         expect((name,), name not in design or isinstance(design[name], kind), f"{name} must be {wanted}.")
-    for group in ("filters", "lists", "shows", "updates"):
+    for group in _HANDLERS:
         for name, value in design.get(group, {}).items():
             expect((group, name), isinstance(value, str | dict), "this must be a function.")
     for name in ("include_design", "local_seq", "partitioned"):
@@ -79,6 +105,7 @@ def _check_shape(design: Doc) -> None:
     for name, view in views_of(design).items():
         map_type = dict if design.get("language") == "query" else str
         expect(("views", name), isinstance(view.get("map"), map_type), "the view has no map function. Add map.js.")
+        expect(("views", name, "options"), isinstance(view.get("options", {}), dict), "the options must be an object.")
         reducer = view.get("reduce", "_count")
         expect(("views", name, "reduce"), isinstance(reducer, str), "the reducer must be text.")
         expect(("views", name, "reduce"), bool(reducer), "the reducer is empty. Write one, or delete the file.")
@@ -123,7 +150,7 @@ def _compile(design: Doc, members: list[Member]) -> None:
 
 def _explained(design: Doc, member: Member, fault: Doc) -> str:
     source = value_at(design, member)
-    is_module = member[1:2] == ("lib",)
+    is_module = member[:2] == ("views", "lib")
     if error := engine.syntax_error(f"(function () {{ {source}\n}})" if is_module else as_expression(source)):
         line = min(error[0], source.count("\n") + 1)
         return f"{locate(design, member, line)}: {error[1]}. Correct the code there, or just before."

@@ -162,7 +162,7 @@
     /* Compiles the given members as CouchDB does on saving; answers with a fault or null for each. */
     check: (text) => stringify(parse(text).map((member) => {
       try {
-        if (member[1] === "lib") run(`(function (module, exports, require) { ${member.reduce((holder, name) => holder[name], design)}\n})`, member);
+        if (member[0] === "views" && member[1] === "lib") run(`(function (module, exports, require) { ${member.reduce((holder, name) => holder[name], design)}\n})`, member);
         else compile(member, member[0] === "views" ? () => {} : design);
         return null;
       } catch (error) {

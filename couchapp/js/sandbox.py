@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from couchapp import jsontext
-from couchapp.design.document import locate, views_of
+from couchapp.design.document import functions, locate, views_of
 from couchapp.errors import DatabaseError
 from couchapp.js import engine
 from couchapp.js.source import WRAPPER, as_expression
@@ -57,10 +57,9 @@ class Sandbox:
     @cached_property
     def setup(self) -> Doc:
         design = deepcopy({name: value for name, value in self.design.items() if name not in ("_attachments", "_rev")})
-        holders = [(view, part) for view in views_of(design).values() for part in ("map", "reduce")]
-        for holder, name in [*holders, (design, "validate_doc_update")]:
-            if isinstance(holder.get(name), str):
-                holder[name] = as_expression(holder[name])
+        for member, holder in functions(design):
+            if member[:2] != ("views", "lib"):
+                holder[member[-1]] = as_expression(holder[member[-1]])
         return {"design": design, "views": self.views, "megabytes": engine.MEGABYTES, "wrapper": WRAPPER}
 
     def program(self, *more_scripts: str, **more_setup: Any) -> engine.Program:

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from couchapp.errors import RecordError, UsageError
-from couchapp.files import StrPath, replacing
+from couchapp.files import StrPath, check_not_a_source, replacing
 from couchapp.jsontext import Doc
 from couchapp.records import encoding as encodings
 from couchapp.records import formats, ids, source
@@ -42,6 +42,7 @@ def write(
     newline: str | None = None,
     type: int | None = None,
     prefix: str | None = None,
+    fields_only: bool = False,
     skip_bad: bool = False,
     rejects: StrPath | None = None,
 ) -> WriteSummary:
@@ -49,14 +50,19 @@ def write(
 
     `encoding` and `newline` (`lf` or `crlf`) apply to `iso` and `id`; by default they are the source
     file's encoding, or else UTF-8, and this system's line end. `type` and `prefix` shape ISIS-JSON.
+    A member that `iso` and `id` have no place for is refused, or with `fields_only` left out.
     Design documents are written only as `json`.
     """
+    if isinstance(docs, source.Records) and isinstance(output, str | os.PathLike):
+        check_not_a_source(output, docs.paths)
     if newline not in (None, *_NEWLINES):
         raise UsageError(f"The line end must be lf or crlf, not {newline!r}.")
     if encoding and format not in _ISIS_FILES and encodings.named(encoding) != encodings.UTF8:
         raise UsageError(f"{format} is always written as UTF-8. Leave out --to-encoding.")
     chosen = encodings.named(encoding or source.encoding_of(docs) or "utf-8")
-    writer = formats.writer_class(format)(chosen, _NEWLINES[newline] if newline else os.linesep.encode(), prefix or "")
+    writer = formats.writer_class(format)(
+        chosen, _NEWLINES[newline] if newline else os.linesep.encode(), prefix or "", fields_only
+    )
     if format in _ISIS_FILES:
         log.info("Writing %s; for another encoding, pass --to-encoding.", chosen.name)
         type = 0  # The one shape that keeps the order of fields and every blank.

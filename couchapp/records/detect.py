@@ -6,10 +6,11 @@ import logging
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from operator import add
 
 from couchapp.errors import EncodingError
 from couchapp.records.encoding import ASCII, LATIN1, UTF8, Encoding, is_utf8, named
-from couchapp.records.languages import letter_cost, shape_cost
+from couchapp.records.languages import has_inner_symbol, letter_cost, shape_cost
 
 log = logging.getLogger(__name__)
 
@@ -28,10 +29,14 @@ _CANDIDATES = {
     "cp1254": (5, "tr fr de"),
     "cp857": (6, "tr fr de"),
     "cp1257": (6, "lt lv et"),
+    "cp775": (7, "lt lv et"),
     "cp1258": (6, "vi fr"),
     "cp1251": (5, "ru uk sr"),
     "cp866": (5, "ru"),
     "koi8-r": (7, "ru"),
+    "koi8-u": (8, "uk"),
+    "cp1125": (8, "uk"),
+    "mac-cyrillic": (9, "ru uk sr"),
     "iso8859-5": (9, "ru uk sr"),
     "cp1253": (5, "el"),
     "cp737": (7, "el"),
@@ -42,6 +47,8 @@ _CANDIDATES = {
     "cp862": (7, "he"),
     "cp874": (6, "th"),
 }
+# Wrong code pages often look like these languages, which few catalogues are in.
+_SELDOM = {"is": 5, "sq": 3, "et": 2, "da": 1.5, "ca": 1}
 _OTHER_LANGUAGE = 2.5  # Catalogues mix languages, so a word may come from any at this price.
 _CLEAR_LEAD = 3.9  # The winner must be about 50 times as likely as any other reading.
 _POOR_FIT = 4.6  # Cost a character, beyond which the text is in none of the candidates.
@@ -113,6 +120,11 @@ def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallbac
         return LATIN1 if fallback == "cp1252" else named(fallback)
     winner = named(ranking[0][1])
     log.info("%s: reading as %s (detected).", name, winner.name)
+    if len(garbled := _garbled(evidence, winner.name)) > 1 and (other := _rank(garbled)[0][1]) != winner.name:
+        readings = [", ".join(word.decode(codec, "replace") for word in garbled[:3]) for codec in (winner.name, other)]
+        log.warning(
+            "%s may mix encodings: %s would in %s be %s. Check those records.", name, readings[0], other, readings[1]
+        )
     if winner.name == "cp1252" and "\ufffd" in evidence.seen.decode("cp1252", "replace"):
         log.warning("%s holds bytes that cp1252 does not define; they are kept as control characters.", name)
         return LATIN1
@@ -132,14 +144,22 @@ def _rank(words: list[bytes]) -> list[tuple[float, str]]:
 
 def _cost(words: list[str], languages: list[str]) -> float:
     table = [[letter_cost(word, language) for language in languages] for word in words]
-    borrowed = [min(row) + _OTHER_LANGUAGE for row in table]
-    letters = min(sum(map(min, column, borrowed)) for column in zip(*table, strict=True))
+    prices = [_OTHER_LANGUAGE + _SELDOM.get(language, 0) for language in languages]
+    borrowed = [min(map(add, row, prices)) for row in table]
+    columns = zip(languages, zip(*table, strict=True), strict=True)
+    letters = min(_SELDOM.get(language, 0) + sum(map(min, column, borrowed)) for language, column in columns)
     return letters + sum(map(shape_cost, words))
+
+
+def _garbled(evidence: _Evidence, codec: str) -> list[bytes]:
+    """The words that have a symbol between their letters in this code page."""
+    return [word for word in evidence.words if has_inner_symbol(word.decode(codec, "replace"))]
 
 
 def _is_decided(ranking: list[tuple[float, str]], evidence: _Evidence) -> bool:
     characters = sum(len(word.translate(None, _ASCII)) for word in evidence.words)
     fits = ranking[0][0] <= _POOR_FIT * characters + 12 * characters**0.5
+    fits = fits and len(_garbled(evidence, ranking[0][1])) <= 2 + len(evidence.words) // 8
     mostly_one_kind = evidence.other >= 2 * evidence.utf8
     return fits and mostly_one_kind and (len(ranking) == 1 or ranking[1][0] - ranking[0][0] >= _CLEAR_LEAD)
 
@@ -151,7 +171,7 @@ def _question(name: str, ranking: list[tuple[float, str]], evidence: _Evidence) 
         readings = [word.decode(codec, "replace") for codec in codecs]
         return len(set(readings[:2])) > 1, len(set(readings))
 
-    line = evidence.words[max(evidence.words, key=disagreement)]
+    line = re.sub(rb"^\d{6,}[#\x1e]", b"", evidence.words[max(evidence.words, key=disagreement)])  # Not the directory.
     shown = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line.decode(codec, "replace")) for codec in codecs]
     return "\n".join(
         [

@@ -18,7 +18,7 @@ HEAD_BYTES = 2**16
 
 
 class Input:
-    """One file. `name` is what messages call it and `path` where its bytes lie; ids are made from `relative` and `stem`.
+    """One file. `name` is what messages call it and `path` where its bytes lie; ids come from `relative` and `stem`.
 
     Compressed and UTF-16 files, and pipes, are first copied to a temporary file as plain bytes or UTF-8.
     """

@@ -49,7 +49,9 @@ _RARER_MARKS = "©®™±µ§·•×²³¹½¼¾€£¥¢¨‰†\xad\u200c\u200
 _MAY_JOIN_LETTERS = "’´–—·\xa0\xad\u200cـ،\u064b\u064c\u064d\u064e\u064f\u0650\u0651\u0652"
 
 # Spellings that the languages which own these letters avoid, but that a wrong code page produces.
-_UNLIKELY = re.compile("ñ(?![aeiouáéíóú])|ń[aeiou]|ăo|ő[e]s|ã[^oesi]|(?<![aeiouyrln])[ðæ]$|iæ|^[èì][a-z]|è[aeiou]")
+_UNLIKELY = re.compile(
+    "ñ(?![aeiouáéíóú])|ń[aeiou]|ăo|ő[e]s|ã[^oesi]|[^hmlçfri]ã$|[a-z]{4}º|^º|(?<![aeiouyrln])[ðæ]$|iæ|^[èì][a-z]|è[aeiou]"
+)
 
 
 @lru_cache(maxsize=2**14)
@@ -87,6 +89,13 @@ def letter_cost(word: str, language: str) -> float:
     """The cost of the word's letters beyond ASCII in one language."""
     costs = _costs(language)
     return sum(costs.get(letter, _FOREIGN_LETTER) for letter in word if letter > "\x7f" and _is_letter(letter))
+
+
+def has_inner_symbol(word: str) -> bool:
+    return any(
+        _is_letter(before) and _is_letter(after) and not _is_letter(letter) and letter not in _MAY_JOIN_LETTERS
+        for before, letter, after in zip(word, word[1:], word[2:], strict=False)
+    )
 
 
 def _is_letter(letter: str) -> bool:

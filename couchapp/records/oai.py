@@ -78,7 +78,8 @@ class Repository:
                 if prefix.lower() == wanted or f"loc.gov/{wanted}" in namespace:
                     return prefix
         raise CouchAppError(
-            f"{self.label} offers {', '.join(offered) or 'no format'}. If one is METS, MODS or MARCXML, name it with --metadata-prefix."
+            f"{self.label} offers {', '.join(offered) or 'no format'}. "
+            "If one is METS, MODS or MARCXML, name it with --metadata-prefix."
         )
 
     def page(self, arguments: dict[str, str]) -> Page:
@@ -113,7 +114,8 @@ class Repository:
         if not response.ok or fault or root.find(f"{{*}}{verb}") is None:
             why = f"its status is {response.status_code}" if not response.ok else fault or f"it has no <{verb}>"
             raise CouchAppError(
-                f"{self.label} sent a broken answer to {verb} ({why}). Check the address, or run the same command later."
+                f"{self.label} sent a broken answer to {verb} ({why}). "
+                "Check the address, or run the same command later."
             )
         return root
 

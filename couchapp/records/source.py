@@ -59,12 +59,12 @@ class Records:
     """
 
     def __init__(self, paths: Iterable[StrPath], options: Options) -> None:
-        self.options = options
+        self.options, self.paths = options, list(map(str, paths))
         self.window = slice(None)
         self._parts: list[Reader | Path] = []
         if options.encoding and options.encoding.lower() not in encodings.MARC8_NAMES:
             encodings.named(options.encoding)
-        for path in map(str, paths):
+        for path in self.paths:
             self._parts.append(Path(path) if path != STDIN and Path(path).is_dir() else self._reader(Input(path)))
         if not self._parts:
             raise UsageError("Name at least one file to read.")

@@ -5,7 +5,6 @@ from __future__ import annotations
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
-from couchapp.errors import Unfit
 from couchapp.jsontext import Doc
 from couchapp.records.encoding import UTF8, Encoding
 
@@ -17,6 +16,7 @@ class Writer(ABC):
     encoding: Encoding = UTF8
     newline: bytes = b"\n"
     prefix: str = ""
+    fields_only: bool = False
 
     header = b""
     footer = b""
@@ -29,9 +29,3 @@ class Writer(ABC):
     def finished(self, id: str, body: bytes, number: int) -> bytes:
         """The record as it goes into the file, once its id and its position are settled."""
         return body
-
-    def encode_field(self, tag: str, text: str) -> bytes:
-        try:
-            return self.encoding.encode(text)
-        except Unfit as problem:
-            raise Unfit(f"field {tag} cannot be written: {problem}") from None

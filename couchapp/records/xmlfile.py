@@ -68,7 +68,10 @@ class XmlReader(Reader):
                     yield self.damaged(Raw(number, None, etree.tostring(element)), str(problem))
         except (etree.XMLSyntaxError, LookupError) as problem:
             with self.source.open() as file:
-                cause = f"the XML is broken, and nothing from here on can be read: {getattr(problem, 'msg', problem)}. Correct the file."
+                cause = (
+                    "the XML is broken, and nothing from here on can be read: "
+                    f"{getattr(problem, 'msg', problem)}. Correct the file."
+                )
                 yield self.damaged(Raw(number + 1, None, file.read(2**24)), cause)
 
     def _records(self) -> Iterator[tuple[Element, str]]:

@@ -180,10 +180,14 @@ class Index:
         db.execute("INSERT INTO emitted SELECT ?, id, keys FROM new_emitted ORDER BY id", (owner,))
         db.execute("INSERT INTO dropped SELECT view + ?, id, fault FROM new_dropped", (first,))
         for position, name in enumerate(self.views):
-            touched = f"SELECT key, id FROM new_rows WHERE view = {position} UNION ALL SELECT key, id FROM old_rows WHERE view = {position}"
+            touched = (
+                f"SELECT key, id FROM new_rows WHERE view = {position} UNION ALL SELECT key, id FROM old_rows "
+                f"WHERE view = {position}"
+            )
             total = spans.refresh(db, first + position, touched, self.reducer(name))
             db.execute(
-                "UPDATE views SET total = ?, dropped = (SELECT count(*) FROM dropped WHERE view = views.number) WHERE number = ?",
+                "UPDATE views SET total = ?, dropped = (SELECT count(*) FROM dropped WHERE view = "
+                "views.number) WHERE number = ?",
                 (total, first + position),
             )
         db.execute("UPDATE indexes SET seq = ? WHERE number = ?", (target, owner))

@@ -101,7 +101,8 @@ def refresh(db: sqlite3.Connection, view: int, touched: str, reducer: Reducer | 
             ],
         )
     db.execute(
-        "UPDATE spans SET key = x'', id = x'' WHERE view = ?1 AND (key, id) = (SELECT key, id FROM spans WHERE view = ?1 ORDER BY key, id LIMIT 1)",
+        "UPDATE spans SET key = x'', id = x'' WHERE view = ?1 AND (key, id) = (SELECT key, id FROM spans "
+        "WHERE view = ?1 ORDER BY key, id LIMIT 1)",
         (view,),
     )
     total, moved = 0, []

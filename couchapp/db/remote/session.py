@@ -74,7 +74,10 @@ class Session:
         elif status == 401 and not self.address.credentials:
             reason = f"{url} needs a login. {_LOGIN}"
         elif status == 401 and ("password" in reason.lower() or error == "no_answer"):
-            reason = f"{url} refused the user name or the password. Check both before trying again: five wrong tries lock the user out."
+            reason = (
+                f"{url} refused the user name or the password. Check both before trying again: "
+                "five wrong tries lock the user out."
+            )
         elif status == 403 and "locked" in reason:
             reason = f"{url}: the user is locked out after wrong passwords. Wait five minutes, and check the password."
         elif status in (401, 403) and ("admin" in reason or "not allowed" in reason or "not authorized" in reason):

@@ -89,7 +89,10 @@ def _answer(session: Session, response: requests.Response) -> Generator[Any, Non
 def _failed(session: Session, rest: bytes) -> DatabaseError:
     said = re.search(r'"error".*', rest.decode(errors="replace"))
     detail = f" It said: {said[0][:300]}" if said else ""
-    reason = f"The answer from {session.address.url} was cut off, so rows are missing.{detail} Ask again; CouchDB's log says more."
+    reason = (
+        f"The answer from {session.address.url} was cut off, so rows are missing.{detail} Ask again; "
+        "CouchDB's log says more."
+    )
     return DatabaseError(reason, 0, "incomplete")
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from abc import abstractmethod
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
@@ -12,6 +13,7 @@ from couchapp.records.encoding import UTF8, Encoding, is_utf8, named
 from couchapp.records.inputs import Input
 from couchapp.records.isis import shapes
 from couchapp.records.reader import Options, Raw, Reader, Warn
+from couchapp.records.writer import Writer
 
 
 class IsisReader(Reader):
@@ -74,6 +76,31 @@ class IsisReader(Reader):
 
     def _texts(self) -> Iterator[bytes]:
         return (self.text_bytes(raw) for raw in self.cut() if isinstance(raw, Raw))
+
+
+class IsisWriter(Writer):
+    """A writer of files that hold tagged text and nothing else."""
+
+    def fields(self, doc: Doc) -> list[shapes.Field]:
+        fields = shapes.fields_of(doc, self.prefix)
+        others = [
+            name
+            for name in doc
+            if name not in ("_id", "_rev", "mfn", "fields") and not shapes.bare_tag(name, self.prefix)
+        ]
+        if others and not fields and (prefixed := re.fullmatch(r"(\D+)\d+", others[0])):
+            raise Unfit(f"its member {others[0]} looks like a tag with a prefix. Pass --prefix {prefixed[1]}.")
+        if others and not self.fields_only:
+            raise Unfit(
+                f"an ISIS file has no place for its {', '.join(others)}. To leave such members out, pass --fields-only."
+            )
+        return fields
+
+    def encode_field(self, tag: str, text: str) -> bytes:
+        try:
+            return self.encoding.encode(text)
+        except Unfit as problem:
+            raise Unfit(f"field {tag} cannot be written: {problem}") from None
 
 
 @lru_cache(maxsize=4096)

@@ -8,10 +8,8 @@ from collections.abc import Iterator
 from couchapp.documents import MAX_RECORD_BYTES
 from couchapp.errors import RecordError, Unfit
 from couchapp.jsontext import Doc
-from couchapp.records.isis.base import IsisReader, tag_name
-from couchapp.records.isis.shapes import fields_of
+from couchapp.records.isis.base import IsisReader, IsisWriter, tag_name
 from couchapp.records.reader import TOO_LONG, Raw
-from couchapp.records.writer import Writer
 
 _START = re.compile(rb"!ID[ \t]*(\d{1,9})[ \t]*(\r?\n|$)")
 _FIELD = re.compile(rb"\n![vV](\d{1,5})!")
@@ -56,11 +54,11 @@ class IdReader(IsisReader):
         return int(start[1]), list(map(tag_name, parts[0::2])), texts
 
 
-class IdWriter(Writer):
+class IdWriter(IsisWriter):
     def __call__(self, doc: Doc) -> bytes:
         mfn = doc.get("mfn")
         lines = [b"!ID %07d" % mfn if type(mfn) is int and mfn > 0 else b""]
-        for tag, text in fields_of(doc, self.prefix):
+        for tag, text in self.fields(doc):
             if not (tag.isascii() and tag.isdigit() and int(tag) <= _MAX_TAG):
                 raise Unfit(f".id text has no room for tag {tag}. Use --to isis-json, which keeps it.")
             content = self.encode_field(tag, text)

@@ -7,10 +7,8 @@ from collections.abc import Iterator
 from couchapp.errors import RecordError, Unfit
 from couchapp.jsontext import Doc
 from couchapp.records import iso2709
-from couchapp.records.isis.base import IsisReader, tag_name
-from couchapp.records.isis.shapes import fields_of
+from couchapp.records.isis.base import IsisReader, IsisWriter, tag_name
 from couchapp.records.reader import Raw
-from couchapp.records.writer import Writer
 
 _LEADER = b"000000000000000000004500"
 
@@ -24,12 +22,12 @@ class IsoReader(IsisReader):
         return raw.number, list(map(tag_name, tags)), self.slices(area, starts, ends)
 
 
-class IsoWriter(Writer):
+class IsoWriter(IsisWriter):
     """Writes what CISIS exports and imports: `#` as terminator, in lines of 80 bytes."""
 
     def __call__(self, doc: Doc) -> bytes:
         fields = []
-        for tag, text in fields_of(doc, self.prefix):
+        for tag, text in self.fields(doc):
             if len(tag) > 3 or not (tag.isascii() and tag.isalnum()):
                 raise Unfit(f"ISO 2709 has no room for tag {tag}; tags end at 999. Use --to id, which keeps it.")
             fields.append((tag.zfill(3).encode(), self.encode_field(tag, text)))

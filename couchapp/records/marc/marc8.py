@@ -51,7 +51,7 @@ def plausibility(data: bytes) -> tuple[int, int]:
 def _run(data: bytes, low: int, high: int) -> str:
     try:
         if low != _EAST_ASIAN:
-            return codecs.charmap_decode(data, "strict", _single_bytes(low, high))[0]  # type: ignore[arg-type]
+            return codecs.charmap_decode(data, "strict", _single_bytes(low, high))[0]
         units = re.findall(rb"[\x21-\x7f][\x20-\x7f]{2}|.", data, re.DOTALL)
         return "".join(
             _run(unit, _ASCII, high) if len(unit) == 1 else chr(_tables()[low][int.from_bytes(unit)][0])

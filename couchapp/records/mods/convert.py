@@ -55,7 +55,7 @@ def _friendly(element: Element) -> Any:
     attributes, text = element.items(), element.text or ""
     if not attributes and not len(element):
         return _clean(text)
-    members: Doc = {f"@{local_name(name)}": _clean(value) for name, value in attributes}
+    members: Doc = {f"@{local_name(name)}": _clean(str(value)) for name, value in attributes}
     for child in element:
         members.setdefault(local_name(child.tag), []).append(_friendly(child))
         text += child.tail or ""
@@ -68,7 +68,7 @@ def _division(div: Element) -> Doc:
     division: Doc = {}
     for name, value in div.items():
         if name in _DIV_ATTRIBUTES:
-            division[_DIV_ATTRIBUTES[name]] = _clean(value)
+            division[_DIV_ATTRIBUTES[name]] = _clean(str(value))
         elif name == "DMDID":
             division["sections"] = value.split()
     for child in div:
@@ -119,7 +119,7 @@ def _texts(values: list[Any]) -> list[str]:
 
 def _summary(mods: Doc, top_type: str | None, main_type: Any) -> Doc:
     titles = _all(mods, "titleInfo")
-    title = next((info for info in titles if not _attribute(info, "type")), titles[0] if titles else {})
+    title: Any = next((info for info in titles if not _attribute(info, "type")), titles[0] if titles else {})
     hosts = [item for item in _all(mods, "relatedItem") if _attribute(item, "type") == "host"]
     terms = [term for term in _all(mods, "language", "languageTerm") if _attribute(term, "type") != "text"]
     return {
