@@ -87,14 +87,15 @@ def format_records(
     from couchapp.records.source import encoding_of, exact, without_design
 
     with documents([source], reading) as docs:
-        display = Display(pft, Tables(reading.encoding or encoding_of(docs), actab, uctab), width)
+        tables = Tables(reading.encoding or encoding_of(docs), actab, uctab, guessed=not reading.encoding)
+        display = Display(pft, tables, width)
         output.pieces(text.encode() for text in display.texts(exact(without_design(docs))))
 
 
 @click.command()
 @click.argument("source")
 @click.argument("expression", required=False)
-@click.option("--terms", "prefix", metavar="PREFIX", help="List the terms that start so, with their counts, instead.")
+@click.option("--terms", metavar="PREFIX", help="List the terms that start so, with their counts, instead.")
 @click.option(
     "--app",
     metavar="APP",
@@ -110,7 +111,7 @@ def format_records(
 def search(
     source: str,
     expression: str | None,
-    prefix: str | None,
+    terms: str | None,
     app: str | None,
     design: str | None,
     limit: int | None,
@@ -133,7 +134,7 @@ def search(
     from couchapp.fst.search import Dictionary
     from couchapp.records.isis.shapes import fields_of
 
-    if (expression is None) == (prefix is None):
+    if (expression is None) == (terms is None):
         raise UsageError("Give either a search expression or --terms PREFIX.")
     display = pft and Display(pft, Tables(reading.encoding, actab, uctab), width)
     with queryable(source, "fst", app, reading) as db:
@@ -141,7 +142,7 @@ def search(
         if expression is None:
             output.objects(
                 "terms",
-                ({"term": term, "postings": count} for term, count in dictionary.terms(prefix or "", limit)),
+                ({"term": term, "postings": count} for term, count in dictionary.terms(terms or "", limit)),
                 output.chosen(format),
             )
             return

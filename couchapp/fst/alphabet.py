@@ -36,25 +36,36 @@ _STROKED = {"Ø": "O", "Ł": "L", "Đ": "D", "Ħ": "H", "\xa0": " "}
 
 @dataclass(frozen=True)
 class Tables:
-    """The files that go with a format, and the encoding that they and the format are in."""
+    """The files that go with a format, and the encoding that they and the format are in.
+
+    `guessed` says that the encoding is only that of the records, so that a format may well be in another.
+    """
 
     encoding: str | None = None
     actab: StrPath | None = None
     uctab: StrPath | None = None
     stw: StrPath | None = None
     key_length: int = KEY_LENGTH
+    guessed: bool = False
 
     def text(self, path: StrPath) -> str:
         """The text of a format, an FST or a stop-word file, up to any Ctrl-Z."""
         data = read_bytes(path)
-        if marked_encoding(data) or (not self.encoding and encodings.is_utf8(data)):
+        given = encodings.named(self.encoding) if self.encoding else None
+        is_utf8 = encodings.is_utf8(data)
+        if marked_encoding(data) or (is_utf8 and (self.guessed or given in (None, encodings.UTF8))):
             try:
                 return decode_text(data).partition("\x1a")[0]
             except UnicodeDecodeError:
                 raise DesignError(f"{path} is not the Unicode text that it starts as. Save it as UTF-8.") from None
         from couchapp.records.detect import choose
 
-        chosen = encodings.named(self.encoding) if self.encoding else choose(str(path), [data], [])
+        chosen = given if given and not (self.guessed and given == encodings.UTF8) else choose(str(path), [data], [])
+        if is_utf8 and not data.isascii():
+            log.warning(
+                "%s looks like UTF-8, but is read as %s. If it is UTF-8, save it with a byte-order mark.",
+                path, chosen.name,
+            )  # fmt: skip
         try:
             return data.partition(b"\x1a")[0].decode(chosen.codec, chosen.errors)
         except UnicodeDecodeError as problem:
@@ -67,7 +78,7 @@ def alphabet(tables: Tables) -> Doc:
     upper = _upper_table(tables) if tables.uctab else _without_accents()
     if tables.uctab:
         odd = {old: new for old, new in upper.items() if new != (old.upper() if old in string.ascii_lowercase else old)}
-        plain = "".join(letter for letter in string.ascii_lowercase if letter not in odd)
+        plain = "".join(letter for letter in string.ascii_letters + " " if letter not in odd)
         foldable = f"{_class_of(plain)}+|{_class_of(''.join(odd))}"
         upper = odd
     settings = {
@@ -131,6 +142,8 @@ def _characters(data: bytes, tables: Tables, path: StrPath | None) -> list[str]:
     if not tables.encoding and not data.isascii():
         raise UsageError(f"{path} lists bytes, whose meaning depends on the database's encoding. Pass --encoding.")
     encoding = encodings.named(tables.encoding or "ascii")
+    if encoding == encodings.UTF8 and not data.isascii():
+        log.warning("%s lists single bytes, so in UTF-8 it covers no accented letter. The default table does.", path)
     return [bytes([byte]).decode(encoding.codec, "ignore") for byte in data]
 
 
@@ -156,8 +169,10 @@ def _upper_table(tables: Tables) -> dict[str, str]:
 def _letters(tables: Tables) -> str:
     assert tables.actab
     lines = [line[0] for line in _lines_of_bytes(tables.actab)]
-    if tables.encoding and encodings.named(tables.encoding) == encodings.UTF8:
-        return "".join(line.decode(errors="ignore") for line in lines)
+    if not any(lines):
+        raise DesignError(f"{tables.actab} lists no letters, so no word would be indexed. Name the alphabet table.")
+    if tables.encoding and encodings.named(tables.encoding) == encodings.UTF8 and all(map(encodings.is_utf8, lines)):
+        return b"".join(lines).decode()
     return "".join(_characters(b"".join(lines), tables, tables.actab))
 
 
@@ -166,6 +181,8 @@ def _stop_words(tables: Tables, settings: Doc) -> list[str]:
     assert tables.stw
     *lines, unterminated = re.split(r"\r\n?|\n", tables.text(tables.stw))
     listed = [word for word in map(str.strip, (*lines, unterminated)) if word]
+    if not listed:
+        log.warning("%s lists no stop words.", Path(tables.stw))
     if not tables.uctab:
         return sorted({fold(settings, word) for word in listed})
     entries = [word for word in (*lines, unterminated[:-1]) if word]

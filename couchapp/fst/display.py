@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
 from couchapp import jsontext, workers
 from couchapp.documents import batched
-from couchapp.errors import DesignError
+from couchapp.errors import CouchAppError, DesignError
 from couchapp.fst import generate
 from couchapp.fst.alphabet import Tables, alphabet
 from couchapp.fst.parser import parse
@@ -16,12 +17,14 @@ from couchapp.fst.view import RUNTIME
 from couchapp.js import engine
 from couchapp.jsontext import Doc
 
+log = logging.getLogger(__name__)
+
 _SCRIPT = """(function (setup) {{
 {runtime}
   function displayed(doc) {{
     var f = ISISFMT(doc, setup.alphabet, setup.width);
     try {{
-      return f.isRecord ? f.run({format}) : "";
+      return f.isRecord ? f.run({format}) : null;
     }} catch (error) {{
       return {{fault: error.message}};
     }}
@@ -36,20 +39,27 @@ class Display:
     def __init__(self, pft: Path, tables: Tables, width: int | None = None) -> None:
         self.pft = pft
         commands = parse(tokenize(tables.text(pft), Position(pft, 1, 1), tables.text), for_view=False)
+        if not commands:
+            log.warning("%s holds no commands, so it prints nothing.", pft)
         script = _SCRIPT.format(runtime=engine.script(RUNTIME), format=generate.function(commands))
         self.program = engine.Program((script,), jsontext.text({"alphabet": alphabet(tables), "width": width}))
 
     def texts(self, docs: Iterable[Doc]) -> Iterator[str]:
-        """The format's output for each record."""
+        """The format's output for each record. Other documents are passed over, unless there are only such."""
+        kinds = set()
         for batch, results in workers.overlapped(self._run, batched(docs, lambda _: 1, 100)):
             for doc, result in zip(batch, results, strict=True):
                 if isinstance(result, dict):
                     raise DesignError(
                         f"On record {doc.get('_id')!r}, {self.pft} failed: {result['fault']}. Correct the format."
                     )
-                yield result
+                kinds.add(result is not None)
+                if result is not None:
+                    yield result
+        if kinds == {False}:
+            raise CouchAppError("These are no ISIS records, which a format needs. --from iso reads MARC as ISIS.")
 
-    def _run(self, batch: list[Doc]) -> tuple[list[Doc], list[str | Doc]]:
+    def _run(self, batch: list[Doc]) -> tuple[list[Doc], list[str | Doc | None]]:
         try:
             return batch, engine.call(self.program, "display", batch)
         except engine.Stopped as stop:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from couchapp.fst.tokens import FormatError, Token
 from couchapp.fst.tree import LAST, Call, Constant, Expression, Format, Operation, Selector, Type, Variable
 
-MAX_DEPTH = 40
+MAX_DEPTH, MAX_OPERATORS = 40, 200
 
 NUMBER: tuple[Type, ...] = ("integer", "float")
 TEXT: tuple[Type, ...] = ("text",)
@@ -49,6 +49,7 @@ class ExpressionParser(ABC):
     def __init__(self, tokens: list[Token], for_view: bool) -> None:
         self.tokens, self.for_view = tokens, for_view
         self.at = self.depth = 0
+        self.operators: int | None = None  # Counted over the outermost expression, with all that it holds.
         self.tags: list[int] = []  # Of every selector so far.
 
     @abstractmethod
@@ -110,15 +111,21 @@ class ExpressionParser(ABC):
         return body
 
     def expression(self, types: tuple[Type, ...]) -> Expression:
-        start = self.token
+        start, outermost = self.token, self.operators is None
+        self.operators = self.operators or 0
         with self.nested():
-            return self._typed(self._level(0 if types == TRUTH else _SUMS), types, start)
+            expression = self._typed(self._level(0 if types == TRUTH else _SUMS), types, start)
+        if outermost:
+            self.operators = None
+        return expression
 
     def primary(self) -> Expression:
         if token := self.take("literal"):
             return Constant("text", token.text[1:-1])
         if token := self.take("variable"):
             return Variable("float" if token.text[0] in "eE" else "text", token.text.lower())
+        if token := self.take("scientific"):
+            return Constant("float", float(token.text))
         if self.token.kind == "number" or (self.token.kind, self.ahead(1)) == (".", "number"):
             return self._number()
         if self.take("v"):
@@ -154,17 +161,17 @@ class ExpressionParser(ABC):
         if _LEVELS[level] == ("not",) and self.take("not"):
             with self.nested():
                 return Operation("truth", "not", [self._typed(self._level(level), TRUTH, start)])
-        left, operators = self._level(level + 1), 0
+        left = self._level(level + 1)
         # After text, `/` and `+` belong to the format that follows.
         while (
             (level < _SUMS or left.type in NUMBER)
             and self.token.kind != "not"
             and (operator := self.take(*_LEVELS[level]))
         ):
-            if (operators := operators + 1) > 200:
-                raise FormatError(
-                    operator.position, "this expression has more than 200 operators in a row. Simplify it."
-                )
+            self.operators = (self.operators or 0) + (operator.kind not in _COMPARISONS)
+            if self.operators > MAX_OPERATORS:
+                cause = f"this expression has more than {MAX_OPERATORS} operators. Simplify it."
+                raise FormatError(operator.position, cause)
             left = self._operation(operator, left, self._level(level + 1))
         return left
 

@@ -5,7 +5,9 @@
 function ISISFMT(doc, alphabet, width) {
   "use strict";
   var MOST_TURNS = 100000, MOST_CHARACTERS = 2000000;
-  var f = {BREAK: {}}, fields = Object.create(null), foldable = new RegExp(alphabet.foldable, "g");
+  var f = {BREAK: {}}, stored = Object.create(null), fields = Object.create(null), NONE = [];
+  var foldable = new RegExp(alphabet.foldable, "g"), words = new RegExp(alphabet.letter + "+", "g");
+  var unusual = /[^\x80-\uffff]/.test(alphabet.from) ? /[^]/ : /[\x80-\uffff]/; // What toUpperCase alone may fold wrongly.
   var out, column, lineWidth, newline, mode, added, turns;
   var pass, again, continuing, latest, isFirst; // The state of a repeatable group; `pass` is 0 outside one.
 
@@ -22,8 +24,14 @@ function ISISFMT(doc, alphabet, width) {
   }
 
   function addField(name, value) {
-    var tag = /^v?0*(\d+)$/i.exec(name);
-    if (tag) { fields[tag[1]] = (fields[tag[1]] || []).concat([].concat(value).map(asText)); }
+    var tag = (Array.isArray(value) || doc.fields ? /^(?!_)\D*0*(\d+)$/ : /^v?0*(\d+)$/i).exec(name);
+    if (tag) { (stored[tag[1]] = stored[tag[1]] || []).push(value); }
+  }
+
+  /* The text of each occurrence. */
+  function textsOf(tag) {
+    if (!fields[tag] && stored[tag]) { fields[tag] = NONE.concat.apply(NONE, stored[tag]).map(asText); }
+    return fields[tag] || NONE;
   }
 
   if (Array.isArray(doc.fields)) {
@@ -31,7 +39,7 @@ function ISISFMT(doc, alphabet, width) {
   } else {
     Object.keys(doc).forEach(function (name) { addField(name, doc[name]); });
   }
-  f.isRecord = typeof doc.mfn === "number" || Object.keys(fields).length > 0;
+  f.isRecord = typeof doc.mfn === "number" || (!doc.leader && Object.keys(stored).length > 0); // MARC has a leader.
 
   function folded(found) {
     var at = alphabet.from.indexOf(found);
@@ -39,8 +47,8 @@ function ISISFMT(doc, alphabet, width) {
   }
 
   f.upper = function (text) {
-    if (alphabet.unicode) { return text.toUpperCase().replace(foldable, folded); }
-    return text.replace(foldable, folded);
+    if (!unusual.test(text)) { return text.toUpperCase(); }
+    return (alphabet.unicode ? text.toUpperCase() : text).replace(foldable, folded);
   };
 
   /* ---- Output ---- */
@@ -101,28 +109,38 @@ function ISISFMT(doc, alphabet, width) {
   /* ---- Fields ---- */
 
   function part(text, selector) {
-    var code = selector.code, start;
+    var code = selector.code, start, end;
     if (code) {
       start = code === "*" ? (text.charAt(0) === "^" && text.length > 1 ? 0 : -2) : text.indexOf("^" + code.toLowerCase());
       if (start === -1) { start = text.indexOf("^" + code.toUpperCase()); }
       if (start === -1) { return ""; }
-      text = /^(?:\\\^|[^^])*/.exec(text.slice(start + 2))[0].replace(/\\\^/g, "^");
+      end = text.indexOf("^", start + 2);
+      while (end > start + 2 && text.charAt(end - 1) === "\\") { // An escaped caret is text.
+        text = text.slice(0, end - 1) + text.slice(end);
+        end = text.indexOf("^", end);
+      }
+      text = text.slice(start + 2, end < 0 ? text.length : end);
     }
     return text.substr(selector.offset || 0, selector.length);
   }
 
-  /* The selected text of each occurrence, empty for those outside the selector's range. */
+  /* A function from an occurrence's number to its selected text, which is empty outside the selector's range. */
   function select(selector) {
-    var all = fields[selector.tag] || [], ranged = selector.first !== undefined;
+    var all = textsOf(selector.tag), ranged = selector.first !== undefined;
     var first = selector.first === "LAST" ? all.length : selector.first, last = selector.last === "LAST" ? all.length : selector.last;
     latest = {count: all.length, at: 0, start: ranged ? first : undefined};
-    return all.map(function (text, index) { return ranged && (index + 1 < first || index >= last) ? "" : part(text, selector); });
+    return function (at) { return at < 1 || at > all.length || (ranged && (at < first || at > last)) ? "" : part(all[at - 1], selector); };
   }
 
-  function inPass(texts) {
+  function selectAll(selector) {
+    var text = select(selector);
+    return textsOf(selector.tag).map(function (whole, index) { return text(index + 1); });
+  }
+
+  function inPass(textAt) {
     latest.at = pass;
     again = again || latest.count > pass;
-    return texts[(latest.start === undefined ? pass : latest.start) - 1] || "";
+    return textAt(latest.start === undefined ? pass : latest.start);
   }
 
   /* Heading and data modes: `<a=b>` shows a, `><` becomes "; ", and subfield marks become punctuation. */
@@ -161,17 +179,26 @@ function ISISFMT(doc, alphabet, width) {
 
   /* Calls visit(text, isLast) for the occurrence of this pass, or outside a group for each. */
   function occurrences(selector, visit) {
-    var texts = select(selector), filled = texts.map(Boolean), state = latest;
-    var first = filled.indexOf(true) + 1, last = filled.lastIndexOf(true) + 1;
-    function one(at, text) {
-      state.at = at;
-      isFirst = Boolean(text) && at === first;
-      return visit(text, at === last);
+    var textAt = select(selector), state = latest, at;
+    function isOutermost(at, step) {
+      do { at += step; } while (at >= 1 && at <= state.count && !textAt(at));
+      return at < 1 || at > state.count;
     }
-    if (pass && state.start !== undefined) { return one(state.count, texts[state.start - 1] || ""); }
-    if (!pass) { return texts.some(function (text, index) { return one(index + 1, text); }); }
-    state.at = pass;
-    return pass <= state.count && one(pass, texts[pass - 1]);
+    function one(at, text) {
+      var isFilled = Boolean(text && (state.start === undefined || textAt(at)));
+      state.at = at;
+      isFirst = isFilled && isOutermost(at, -1);
+      return visit(text, isFilled && isOutermost(at, 1));
+    }
+    if (pass && state.start !== undefined) { return one(state.count, textAt(state.start)); }
+    if (pass) {
+      state.at = pass;
+      return pass <= state.count && one(pass, textAt(pass));
+    }
+    for (at = 1; at <= state.count; at += 1) {
+      if (one(at, textAt(at))) { return true; }
+    }
+    return false;
   }
 
   /* Prints a field. `before` holds its conditional literals and the commands among them. */
@@ -188,8 +215,8 @@ function ISISFMT(doc, alphabet, width) {
   f.ifAbsent = function (selector, before) {
     if (!occurrences(selector, function () { return true; }) && before) { isFirst = true; before(); }
   };
-  f.value = function (selector) { return pass ? inPass(select(selector)) : select(selector).join(""); };
-  f.nocc = function (selector) { return select(selector).filter(Boolean).length; };
+  f.value = function (selector) { return pass ? inPass(select(selector)) : selectAll(selector).join(""); };
+  f.nocc = function (selector) { return selectAll(selector).filter(Boolean).length; };
   f.iocc = function () { return pass; };
   f.present = function (selector) {
     return pass ? inPass(select(selector)) !== "" && pass <= latest.count : f.value(selector) !== "";
@@ -197,7 +224,7 @@ function ISISFMT(doc, alphabet, width) {
 
   /* Repeats `body` for as long as it meets a field that has a further occurrence. */
   f.group = function (tags, body) {
-    var most = Math.max.apply(null, tags.map(function (tag) { return (fields[tag] || []).length; }).concat(0));
+    var most = tags.reduce(function (count, tag) { return Math.max(count, textsOf(tag).length); }, 0);
     if (tags.length) { latest = {count: 0, at: 0}; }
     for (pass = 1; pass <= most + 1; pass += 1) {
       again = continuing = false;
@@ -313,12 +340,14 @@ function ISISFMT(doc, alphabet, width) {
   /* The pieces of one line that techniques 0 to 4 index. An empty piece only takes up a position. */
   function pieces(line, technique) {
     if (technique === 0) { return line ? [line] : []; }
-    if (technique === 4) { return line.match(new RegExp(alphabet.letter + "+", "g")) || []; }
+    if (technique === 4) { return line.match(words) || []; }
     if (technique === 1) { return line.replace(/^\^[^]?/, "").split(/\^[^]?/).filter(function (piece, at, all) { return piece || at < all.length - 1; }); }
     return (line.match(technique === 2 ? /<[^>]*>?/g : /\/[^/]*\/?/g) || []).map(function (piece) {
       return piece.slice(1).replace(technique === 2 ? />$/ : /\/$/, "");
     });
   }
+
+  function blanked(text) { return text.replace(/[^ -\uffff]/g, " "); }
 
   /* Emits the terms of one FST line. */
   f.index = function (id, technique, format) {
@@ -326,18 +355,19 @@ function ISISFMT(doc, alphabet, width) {
     if (!text) { return; }
     if (technique > 4) {
       technique -= 4;
-      prefix = end > 0 ? f.upper(text.slice(1, end).split(/[\r\n]/)[0].replace(/[^ -\uffff]/g, " ").replace(/^ +/, "")) : "";
+      if (end === text.length - 1) { return; }
+      prefix = end > 0 ? f.upper(blanked(/[^\r\n]*/.exec(text.slice(1, end))[0]).replace(/^ +/, "")) : "";
       text = text.slice(end + 1);
     }
-    text.split("%").forEach(function (lines) {
-      lines.split(/[\r\n]+/).forEach(function (line) {
-        pieces(line, technique).forEach(function (piece) {
-          var term = f.upper(piece.replace(/[^ -\uffff]/g, " ").replace(/^ +| +$/g, ""));
-          var key = (prefix + term).slice(0, alphabet.keyLength).replace(/ +$|[\ud800-\udbff]$/, "");
-          if (piece && key && !(technique === 4 && alphabet.stopWords.indexOf(term) >= 0)) { emit(key, [id, occurrence, position]); }
-          position += 1;
-        });
-      });
+    function add(piece) {
+      var term = f.upper(/^ | $|[^ -\uffff]/.test(piece) ? blanked(piece).replace(/^ +| +$/g, "") : piece), key = prefix + term;
+      if (key.length > alphabet.keyLength) { key = key.slice(0, alphabet.keyLength).replace(/[\ud800-\udbff]$/, ""); }
+      if (key.charAt(key.length - 1) === " ") { key = key.replace(/ +$/, ""); }
+      if (piece && key && !(technique === 4 && alphabet.stopWords.indexOf(term) >= 0)) { emit(key, [id, occurrence, position]); }
+      position += 1;
+    }
+    (text.match(/%|[^%\r\n]+/g) || NONE).forEach(function (line) {
+      if (line !== "%") { return pieces(line, technique).forEach(add); }
       occurrence += 1;
       position = 1;
     });

@@ -61,7 +61,9 @@ class Dictionary:
             yield from (row.doc for row in self.db.query("_all_docs", keys=some, include_docs=True) if row.doc)
 
     def _key(self, text: str) -> str:
-        return fold(self.alphabet, text.lstrip())[: self.alphabet["keyLength"]]
+        """Folded, and cut as JavaScript cuts: in UTF-16 units."""
+        units = fold(self.alphabet, text.lstrip()).encode("utf-16-le", "replace")
+        return units[: 2 * self.alphabet["keyLength"]].decode("utf-16-le", "ignore")
 
     def _postings(self, node: Node) -> Postings:
         if isinstance(node, Term):
@@ -83,12 +85,14 @@ class Dictionary:
     def _look_up(self, term: Term) -> Postings:
         key = self._key(term.text)
         truncated = term.truncated and len(key) < self.alphabet["keyLength"]
-        key = key if truncated else key.rstrip(" ")
-        result = self.db.query(f"{self.design}/{VIEW}", startkey=key, endkey=key + "\uffff" * truncated, reduce=False)
+        whole = key.rstrip(" ")  # ISIS pads its terms with blanks, so `WATER $` also finds WATER itself.
+        key = key if truncated else whole
+        result = self.db.query(f"{self.design}/{VIEW}", startkey=whole, endkey=key + "\uffff" * truncated, reduce=False)
         postings: Postings = {}
-        for lines in batched(result.json_rows(), len, 2**20):
+        rows = result.json_rows()
+        while lines := list(islice(rows, 5000)):
             for row in jsontext.loads(b"[%s]" % b",".join(lines)):
-                if row["key"].startswith(key) if truncated else row["key"] == key:
+                if row["key"] == whole or (truncated and row["key"].startswith(key)):
                     postings.setdefault(row["id"], []).append(row["value"])
         if not postings:
             log.info("No record has the term %s%s.", key, "$" * truncated)

@@ -16,6 +16,7 @@ _TOKEN = re.compile(
     |(?P<open_comment>/\*)
     |(?P<variable>[es]\d)
     |(?P<word>[a-z]+)
+    |(?P<scientific>(?<![\w.])\d{1,15}(?:\.\d*)?e[+-]?\d{1,2}(?!\d|\s*:=))
     |(?P<number>\d{1,15})
     |(?P<literal>'[^']*'|`[^`]*`)
     |(?P<conditional>"[^"]*")

@@ -57,6 +57,8 @@ def write_view(fst: Path, app: Path, tables: Tables, skip_unsupported: bool = Fa
         raise DesignError("\n".join([*faults, advice]))
     if not parts:
         raise DesignError(f"{fst} is empty. Name the database's field select table.")
+    if app.is_file():
+        raise DesignError(f"{app} is a file. Name a folder for the app, and then push that to the database.")
     target = app / "views" / VIEW / "map.js"
     if target.exists() and not target.read_bytes().startswith(_MARK.encode()):
         raise DesignError(f"{target} was written by hand, and is left alone. Rename that view, or name another app.")
