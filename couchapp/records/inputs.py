@@ -41,7 +41,7 @@ class Input:
             if self.head.startswith(b"\x1f\x8b"):
                 self._unzip()
             if recode:
-                self._recode()
+                self._follow_mark()
         except OSError as problem:
             raise unreadable(name, problem) from None
 
@@ -50,6 +50,12 @@ class Input:
             return self.path.open("rb", buffering=min(2**20, max(self.size, 4096)))
         except OSError as problem:
             raise unreadable(self.name, problem) from None
+
+    def recode(self, encoding: str, errors: str = "strict") -> None:
+        """From now on, present the text as UTF-8."""
+        with self.path.open(encoding=encoding, errors=errors, newline="") as stream:
+            self._spool(stream)
+        self.recoded = True
 
     def _look(self) -> None:
         with self.path.open("rb", buffering=0) as file:
@@ -65,7 +71,7 @@ class Input:
         with os.fdopen(handle, "wb") as copy:
             if isinstance(stream, io.TextIOBase):
                 while text := stream.read(2**20):
-                    copy.write(text.encode())
+                    copy.write(text.encode(errors="surrogateescape"))
             else:
                 shutil.copyfileobj(stream, copy)
         self.path = Path(name)
@@ -81,16 +87,14 @@ class Input:
         except (EOFError, gzip.BadGzipFile, zlib.error) as problem:
             raise CouchAppError(f"{self.name} is a damaged gzip file ({problem}). Copy or compress it again.") from None
 
-    def _recode(self) -> None:
+    def _follow_mark(self) -> None:
         encoding = marked_encoding(self.head)
-        if encoding in (None, "utf-8-sig"):
+        if encoding is None or encoding == "utf-8-sig":
             return
         try:
-            with self.path.open(encoding=encoding, newline="") as stream:
-                self._spool(stream)
+            self.recode(encoding)
         except UnicodeError:
             raise CouchAppError(f"{self.name} starts as {encoding} text but is not. Save it as UTF-8.") from None
-        self.recoded = True
 
 
 def files_under(folder: Path) -> Iterator[Path]:

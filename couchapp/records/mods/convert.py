@@ -4,14 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import Any
 from unicodedata import normalize
 
+from couchapp.documents import MAX_DEPTH
+from couchapp.errors import Unfit
 from couchapp.jsontext import Doc
-from couchapp.records.xmlfile import Element, local_name
+from couchapp.records.xmlfile import Element, local_name, records_in
 
 _YEAR = re.compile(r"(?<!\d)\d{4}")
 _DIV_ATTRIBUTES = {"ID": "id", "TYPE": "type", "LABEL": "label", "ORDER": "order", "ORDERLABEL": "order_label"}
+_DEEPEST = MAX_DEPTH // 2 - 2  # An element takes two levels of JSON.
 _XLINK = "{http://www.w3.org/1999/xlink}"
 
 
@@ -22,14 +26,11 @@ def document(element: Element) -> Doc:
         return _summary(mods, None, None) | {"mods": mods}
     sections: Doc = {}
     for section in element.iterchildren("{*}dmdSec"):
-        if (found := next(section.iter("{*}mods"), None)) is not None:
+        for found in (one for one, fits in records_in(section, ("mods",)) if fits is not None):
             name = section.get("ID", "")
             sections[name if name not in sections else f"{name}~{len(sections)}"] = _object(found)
-    maps = {
-        struct_map.get("TYPE", "").upper(): struct_map
-        for struct_map in element.iterchildren("{*}structMap", reversed=True)
-    }
-    structure = list(map(_division, maps["LOGICAL"].iterchildren("{*}div"))) if "LOGICAL" in maps else []
+    logical = (one for one in element.iterchildren("{*}structMap") if one.get("TYPE", "").upper() == "LOGICAL")
+    structure = [_division(div) for struct_map in logical for div in struct_map.iterchildren("{*}div")]
     main = _main_division(element, structure, sections)
     main_id = next(
         name for name in (main["sections"] if main else [*sections, None]) if name in sections or name is None
@@ -50,21 +51,44 @@ def _object(element: Element) -> Doc:
     return value if isinstance(value, dict) else {"#text": value} if value else {}
 
 
-def _friendly(element: Element) -> Any:
+def _friendly(element: Element, depth: int = 0) -> Any:
     """Text for a plain element; else an object of `@attribute`, `#text`, and a list for each kind of child."""
     attributes, text = element.items(), element.text or ""
     if not attributes and not len(element):
         return _clean(text)
-    members: Doc = {f"@{local_name(name)}": _clean(str(value)) for name, value in attributes}
+    members: Doc = {_member(name): _clean(str(value)) for name, value in attributes}
+    if len(members) < len(attributes):  # As with lang beside xml:lang.
+        members = {}
+        for name, value in sorted(attributes, key=lambda pair: str(pair[0]).startswith("{")):
+            members[f"@{_prefixed(element, str(name))}" if _member(name) in members else _member(name)] = _clean(
+                str(value)
+            )
     for child in element:
-        members.setdefault(local_name(child.tag), []).append(_friendly(child))
+        members.setdefault(local_name(child.tag), []).append(_friendly(child, _deeper(depth)))
         text += child.tail or ""
     if text and not text.isspace():  # Among markup, the whole text keeps the words in order.
         members["#text"] = _clean("".join(map(str, element.itertext())) if len(element) else text)
     return members
 
 
-def _division(div: Element) -> Doc:
+@lru_cache(maxsize=1024)
+def _member(attribute: str) -> str:
+    """xlink:type keeps its prefix, or it would pass for the type of a title or of a related item."""
+    return "@xlink:type" if attribute == f"{_XLINK}type" else f"@{local_name(attribute)}"
+
+
+def _prefixed(element: Element, attribute: str) -> str:
+    prefix = next((prefix for prefix, uri in element.nsmap.items() if prefix and f"{{{uri}}}" in attribute), "xml")
+    return f"{prefix}:{local_name(attribute)}"
+
+
+def _deeper(depth: int) -> int:
+    if depth >= _DEEPEST:
+        raise Unfit(f"its elements are nested more than {_DEEPEST} levels deep. Flatten it.")
+    return depth + 1
+
+
+def _division(div: Element, depth: int = 0) -> Doc:
     division: Doc = {}
     for name, value in div.items():
         if name in _DIV_ATTRIBUTES:
@@ -74,7 +98,7 @@ def _division(div: Element) -> Doc:
     for child in div:
         name = local_name(child.tag)
         if name == "div":
-            division.setdefault("children", []).append(_division(child))
+            division.setdefault("children", []).append(_division(child, _deeper(depth)))
         elif name == "mptr":
             division.setdefault("links", []).append(child.get(f"{_XLINK}href", ""))
     return division

@@ -26,6 +26,7 @@ class ModsJsonReader(JsonReader):
 
 class MetsReader(XmlReader, ModsJsonReader):
     elements = ("mets", "mods")
+    described_as = "METS or MODS"
 
     def document(self, element: Element) -> Doc:
         return convert.document(element)

@@ -4,7 +4,7 @@ function (doc) {
   if (MODS.isRecord(doc)) {
     emit([doc.main_type || null, doc.title || null], doc.identifier);
     MODS.eachDivision(doc.structure, function (division) {
-      var section = doc.sections && doc.sections[MODS.all(division, "sections")[0]];
+      var section = doc.sections && MODS.all(division, "sections").map(function (id) { return doc.sections[id]; }).filter(Boolean)[0];
       if (section) {
         emit([division.type || null, MODS.text(MODS.all(section, "titleInfo/title")[0]) || null], doc.identifier);
       }
