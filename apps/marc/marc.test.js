@@ -35,11 +35,16 @@ QUnit.test.each("LCCN", [
   ["2001-2", "2001000002"]
 ], (assert, [written, normal]) => assert.strictEqual(MARC.lccn(written), normal));
 
+QUnit.test("an ISBN does not run into the number after it", (assert) => {
+  assert.strictEqual(MARC.isbn("0 306 40615 2 1984"), "9780306406157");
+});
+
 QUnit.module("views");
 
 QUnit.test("each view's keys", (assert) => {
   assert.deepEqual(view("by_title").map(book), [{key: "river towns : a survey", value: "The river towns : a survey"}]);
   assert.deepEqual(keys("by_title", {fields: [field("245", "0", "a\x98Der\x9c Fluss")]}), ["Fluss"]);
+  assert.deepEqual(keys("by_title", {fields: [field("245", "4", "aHē thalassa")]}), ["thalassa"]);
   assert.deepEqual(keys("by_author"), ["Quispe, R."]);
   assert.deepEqual(keys("by_subject"), [["Malaria", "Peru", "History"]]);
   assert.deepEqual(keys("by_year"), [1984]);

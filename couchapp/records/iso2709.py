@@ -33,14 +33,17 @@ def recognises(head: bytes) -> bool:
     return start[:1] not in b"{[<!" and bool(re.search(rb"[#\x1d][\r\n]*" + _LEADER.pattern, start))
 
 
-def cut(reader: Reader) -> Iterator[Raw | RecordError]:
-    """The records of the reader's file, without the line breaks that wrapping added."""
+def cut(reader: Reader, trust_terminators: bool = False) -> Iterator[Raw | RecordError]:
+    """The records of the reader's file, without the line breaks that wrapping added.
+
+    With `trust_terminators`, a wrong record length does no harm where MARC's terminators leave no doubt.
+    """
     with reader.source.open() as file:
         number, offset = 0, 3 * reader.source.head.startswith(b"\xef\xbb\xbf")
         while (offset := _skip_filler(file, offset)) < reader.source.size:
             number += 1
             try:
-                data, size = _record_at(file, offset)
+                data, size = (trust_terminators and _terminated_at(file, offset)) or _record_at(file, offset)
                 yield Raw(number, offset, data)
             except Unfit as problem:
                 size = _next_record(file, offset + 1, reader.source.size) - offset
@@ -115,6 +118,18 @@ def _skip_filler(file: IO[bytes], offset: int) -> int:
         if rest:
             break
     return offset
+
+
+def _terminated_at(file: IO[bytes], offset: int) -> tuple[bytes, int] | None:
+    """Up to the next record terminator, if as many fields end on the way as the directory lists."""
+    file.seek(offset)
+    data = file.read(2**12)
+    while (end := data.find(b"\x1d")) < 0 and len(data) < 2**22 and (more := file.read(len(data))):
+        data += more
+    data = data[: end + 1]
+    is_whole = data.endswith(b"\x1e\x1d") and data.index(b"\x1e") == LEADER + _ENTRY * (data.count(b"\x1e") - 1)
+    # Wrapped lines can keep the count by chance, but not without a break at the end of the first.
+    return (data, len(data)) if is_whole and not _BREAK.search(data, 0, WIDTH + 1) else None
 
 
 def _record_at(file: IO[bytes], offset: int) -> tuple[bytes, int]:

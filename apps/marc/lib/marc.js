@@ -48,7 +48,7 @@ var MARC = (function () {
 
     /* Thirteen digits, for an ISBN of either length. */
     isbn: function (text) {
-      var i, total = 0, found = /\d{13}|\d{9}[\dX]/.exec(text.toUpperCase().replace(/-|(\d) (?=[\dX])/g, "$1"));
+      var i, total = 0, found = /97[89]\d{10}|\d{9}[\dX]/.exec(text.toUpperCase().replace(/-|(\d) (?=[\dX])/g, "$1"));
       if (!found || found[0].length === 13) { return found ? found[0] : undefined; }
       found = "978" + found[0].slice(0, 9);
       for (i = 0; i < 12; i += 1) { total += found.charAt(i) * (i % 2 ? 3 : 1); }

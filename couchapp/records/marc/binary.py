@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from itertools import islice
 
 from couchapp.errors import EncodingError, RecordError, Unfit
@@ -20,13 +20,14 @@ from couchapp.records.writer import Writer
 log = logging.getLogger(__name__)
 
 _FIELD_END, _RECORD_END, _MARK = b"\x1e", b"\x1d", b"\x1f"
+_ESCAPE = marc8.ESCAPE[0]  # Bytes are searched for a number much faster than for bytes.
 _SEPARATOR = re.compile("[\x1d\x1e\x1f]")
 _SAMPLE = 300
 
 
 def recognises(head: bytes) -> bool:
     """Whether ISO 2709 is MARC: its leader gives a type of record, and its data fields have indicators."""
-    return bool(re.search(rb"(?:^|\x1d)[\s\xef\xbb\xbf]*.{6}[a-z].{17}", head, re.DOTALL)) and bool(
+    return bool(re.search(rb"(?:^|\x1d)[\s\0\x1a\xef\xbb\xbf]*.{6}[a-z].{17}", head, re.DOTALL)) and bool(
         re.search(rb"\x1e[^\x1e\x1f]{2}\x1f", head)
         or (head[10:12] == b"22" and _FIELD_END in head and b"^" not in head)
     )
@@ -42,38 +43,35 @@ class BinaryReader(MarcReader):
             self.code_page = self._code_page()
 
     def cut(self) -> Iterator[Raw | RecordError]:
-        for item in iso2709.cut(self):
-            # A wrong record length does no harm where the terminator leaves no doubt.
-            data = item.data.strip(b"\r\n\x1a\0 ") if isinstance(item, RecordError) else b""
-            if (
-                isinstance(item, RecordError)
-                and data.endswith(_FIELD_END + _RECORD_END)
-                and data.count(_RECORD_END) == 1
-            ):
-                yield Raw(item.place.number or 0, item.place.offset, data)
-            else:
-                yield item
+        return iso2709.cut(self, trust_terminators=True)
 
     def parse(self, raw: Raw, warn: Warn) -> Doc:
         tags, contents = _fields(raw.data, warn)
-        is_plain = raw.data.isascii() and marc8.ESCAPE not in raw.data
-        decode = bytes.decode if is_plain else self._decoder(raw.data)
         fields: list[Doc] = []
-        for tag, content in zip(map(bytes.decode, tags), contents, strict=True):
-            head, *subfields = content.split(_MARK)
-            if (len(head) != 2 or not subfields) and (tag[:2] == "00" or (len(head) > 2 and not subfields)):
-                fields.append({tag: decode(content)})
+        for tag, parts in zip(tags, self._texts(raw.data, contents), strict=True):
+            head = parts[0]
+            if (len(head) != 2 or len(parts) == 1) and _is_control(tag, parts):
+                fields.append({tag: "\x1f".join(parts)})
                 continue
-            indicators = head[:2].decode("latin-1").ljust(2)
-            if is_plain or (content.isascii() and marc8.ESCAPE not in content):
-                parts = [{text[0]: text[1:]} for text in map(bytes.decode, subfields) if text]
-            else:
-                parts = [_subfield(data, decode) for data in subfields if data]
+            subfields = []
+            for text in parts[1:]:
+                if text:
+                    subfields.append({text[0]: text[1:]})
             if len(head) > 2:
                 warn(f"field {tag} has text before its first subfield, which is kept under an empty code.")
-                parts.insert(0, {"": decode(head[2:])})
-            fields.append({tag: {"ind1": indicators[0], "ind2": indicators[1], "subfields": parts}})
+                subfields.insert(0, {"": head[2:]})
+            fields.append({tag: {"ind1": head[:1] or " ", "ind2": head[1:2] or " ", "subfields": subfields}})
         return {"leader": raw.data[: iso2709.LEADER].decode("latin-1"), "fields": fields}
+
+    def _texts(self, data: bytes, contents: list[bytes]) -> list[list[str]]:
+        """The text of each field, split at the marks of its subfields."""
+        if data.isascii() and _ESCAPE not in data:
+            return [content.decode().split("\x1f") for content in contents]
+        decode = self._decoder(data)
+        return [
+            content.decode().split("\x1f") if content.isascii() and _ESCAPE not in content else _parts(content, decode)
+            for content in contents
+        ]
 
     def _decoder(self, data: bytes) -> Callable[[bytes], str]:
         if self.forces_marc8 or (data.isascii() and not self.code_page):
@@ -105,6 +103,14 @@ class BinaryReader(MarcReader):
 
 class BinaryWriter(Writer):
     def __call__(self, doc: Doc) -> bytes:
+        try:
+            return self._record(doc)
+        except Unfit as problem:
+            if not record.is_record(doc) or "_id" not in doc:
+                raise
+            raise Unfit(f"{doc['_id']!r} cannot be written: {problem}") from None
+
+    def _record(self, doc: Doc) -> bytes:
         fields = []
         for tag, *rest in record.fields_of(doc):
             *indicators, subfields = rest if len(rest) == 3 else (None, None, [])
@@ -124,11 +130,15 @@ class BinaryWriter(Writer):
             if subfields and not subfields[0][0]:
                 texts[:2] = ["".join(texts[:2])]
             fields.append((tag.encode(), "\x1f".join(texts).encode()))
+        if (escaped := [tag for tag, data in fields if _ESCAPE in data]) and all(data.isascii() for _, data in fields):
+            raise Unfit(
+                f"field {escaped[0].decode()} holds an escape character, which would read as MARC-8. Remove it."
+            )
         leader = doc["leader"].encode("ascii", "replace").ljust(iso2709.LEADER)
         return iso2709.assemble(b"%sa22%s4500" % (leader[:9], leader[12:20]), fields, _FIELD_END, _RECORD_END)
 
 
-def _fields(data: bytes, warn: Warn) -> tuple[Sequence[bytes], list[bytes]]:
+def _fields(data: bytes, warn: Warn) -> tuple[list[str], list[bytes]]:
     try:
         tags, area, starts, ends = iso2709.directory(data)
         contents = [area[start:end] for start, end in zip(starts, ends, strict=True)]
@@ -140,14 +150,23 @@ def _fields(data: bytes, warn: Warn) -> tuple[Sequence[bytes], list[bytes]]:
         warn("the lengths in its directory are wrong, so its fields were told apart by their terminators.")
     if not b"".join(tags).isascii():
         raise Unfit("its directory holds something that is no tag. Export the record again.")
-    return tags, contents
+    return list(map(bytes.decode, tags)), contents
 
 
-def _subfield(data: bytes, decode: Callable[[bytes], str]) -> dict[str, str]:
-    if data[0] < 0x80:  # Apart, or a mark that opens the text would join the code.
-        return {chr(data[0]): decode(data[1:])}
-    text = decode(data)
-    return {text[:1]: text[1:]}
+def _parts(content: bytes, decode: Callable[[bytes], str]) -> list[str]:
+    head, *subfields = content.split(_MARK)
+    # A code is decoded apart from its text, or a combining mark that opens the text would join it.
+    return [
+        head.decode("latin-1") if subfields and len(head) <= 2 else decode(head),
+        *(chr(data[0]) + decode(data[1:]) if data and data[0] < 0x80 else decode(data) for data in subfields),
+    ]
+
+
+def _is_control(tag: str, parts: list[str]) -> bool:
+    """Of a field that is not two indicators and subfields. Aleph has control fields such as FMT, with `BK`."""
+    if tag[:2] == "00" or len(parts) > 1:
+        return tag[:2] == "00"
+    return len(parts[0]) > 2 or not (tag.isdigit() or parts[0] == "  ")
 
 
 def _is_damaged_utf8(data: bytes) -> bool:

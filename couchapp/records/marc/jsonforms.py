@@ -20,7 +20,8 @@ class MarcReader(JsonReader):
     def decode(self, raw: Raw, warn: Warn) -> Doc:
         doc = self.parse(raw, warn)
         if not self.options.id:
-            return {"_id": doc.get("_id") or record.identifier(doc) or self.positional_id(raw.number)} | doc
+            id = doc.get("_id") or record.identifier(doc) or str(doc.get("oai_identifier") or "").lstrip("_")
+            return {"_id": id or self.positional_id(raw.number)} | doc
         if not (id := record.control(doc, self.options.id.zfill(3))):
             raise Unfit(
                 f"field {self.options.id}, which should give its id, is missing. Correct it, or leave out --id."
@@ -33,7 +34,9 @@ class MarcJsonReader(MarcReader):
         doc = super().parse(raw, warn)
         if doc.get("type") == "marc-hash":
             doc = {name: value for name, value in doc.items() if name not in ("type", "version")}
-        return doc | record.build(doc.get("leader", ""), record.fields_of(doc))
+        if not record.is_record(doc):
+            raise Unfit('it is no MARC record, which has a "leader" and a list of "fields". Correct it.')
+        return doc | record.build(doc["leader"], record.fields_of(doc))
 
 
 class MarcInJsonWriter(Writer):

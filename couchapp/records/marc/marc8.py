@@ -15,6 +15,7 @@ _ASCII, _ANSEL, _EAST_ASIAN = 0x42, 0x45, 0x31
 _ESCAPE = re.compile(rb"\x1b(?:(\$?[(,]|\$(?![)-]))|(\$?[)-]))?!?(.)", re.DOTALL)
 # The Library of Congress prefers one double mark to two halves.
 _HALVES = {0xFE20: "\u0361", 0xFE22: "\u0360", 0xFE21: None, 0xFE23: None}
+_TIED = re.compile(rb"[\xeb\xfa][\xe0-\xfe]*[A-Za-z][\xe0-\xfe]*[\xec\xfb][\xe0-\xfe]*[A-Za-z]")
 _UNDEFINED = "\ufffe"
 
 
@@ -38,11 +39,14 @@ def decode(data: bytes) -> str:
 
 def plausibility(data: bytes) -> tuple[int, int]:
     """How many of the diacritics in this text would suit the letters they stand on, and how many there are."""
+    data = _TIED.sub(b"\xe2a ", data)  # A ligature or a double tilde suits if it has both its halves.
     marks = re.findall(rb"[\xe0-\xfe]+[^\xe0-\xfe]?|[\x80-\x87\x90-\x9f\xc9-\xdf]", data)
 
     def suits(found: bytes) -> bool:
         text = found.decode("latin-1").translate(_single_bytes(_ASCII, _ANSEL))
-        is_rare_but_real = found[0] in b"\xeb\xec\xef\xf2\xf6\xfa\xfb" and found[-1:].isalpha()
+        if found.startswith(b"\xe7") and len(found) > 2:  # In cp1252: the "ção" and "ções" of Portuguese.
+            return False
+        is_rare_but_real = found[0] in b"\xef\xf2\xf6" and found[-1:].isalpha()
         return len(text) > 1 and (is_rare_but_real or len(normalize("NFC", text[-1] + text[:-1])) < len(text))
 
     return sum(map(suits, marks)), len(marks)

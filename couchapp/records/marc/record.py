@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from typing import Any
-from unicodedata import normalize
+from unicodedata import is_normalized, normalize
 
 from couchapp.errors import Unfit
 from couchapp.jsontext import Doc
@@ -33,7 +33,7 @@ def fields_of(doc: Doc) -> list[Field]:
     if not is_record(doc):
         raise Unfit("it is no MARC record. Use --to json, which takes any document.")
     try:
-        return [
+        return _sound(doc["fields"]) or [
             _checked(field) for item in doc["fields"] for field in ([item] if isinstance(item, list) else _listed(item))
         ]
     except (TypeError, ValueError, LookupError, AttributeError):
@@ -61,21 +61,49 @@ def _data_field(first: str, second: str, subfields: list[list[str]]) -> Doc:
     return {"ind1": first, "ind2": second, "subfields": [{code: text} for code, text in subfields]}
 
 
+def _sound(items: list[Doc]) -> list[Field] | None:
+    """The quick way, for marc-in-json that needs no mending: all its text is checked at once."""
+    fields: list[Field] = []
+    texts: list[Any] = []
+    try:
+        for item in items:
+            ((tag, value),) = item.items()
+            if type(value) is str:
+                fields.append([tag, value])
+                texts += tag, value
+                continue
+            first, second, pairs = value["ind1"] or " ", value["ind2"] or " ", []
+            texts += tag, value["ind1"], value["ind2"]
+            for subfield in value["subfields"]:
+                ((code, text),) = subfield.items()
+                pairs.append([code, text])
+                texts += code, text
+            fields.append([tag, first, second, pairs])
+        return fields if is_normalized("NFC", "\n".join(texts)) else None
+    except (TypeError, ValueError, LookupError, AttributeError):
+        return None
+
+
+def _indicator(value: Any) -> Any:
+    return str(value) if type(value) is int else value or " "
+
+
 def _listed(item: Doc) -> Iterator[Field]:
     for tag, value in item.items():
         if isinstance(value, str):
             yield [tag, value]
         else:
-            yield [
-                tag,
-                value.get("ind1") or " ",
-                value.get("ind2") or " ",
-                [pair for one in value["subfields"] for pair in one.items()],
-            ]
+            pairs = [pair for one in value["subfields"] for pair in one.items()]
+            yield [tag, value.get("ind1"), value.get("ind2"), pairs]
 
 
 def _checked(field: Field) -> Field:
     if len(field) == 2:
         return [nfc(field[0]), nfc(field[1])]
     tag, first, second, subfields = field
-    return [nfc(tag), nfc(first), nfc(second), [[nfc(code), nfc(text)] for code, text in subfields]]
+    return [
+        nfc(tag),
+        nfc(_indicator(first)),
+        nfc(_indicator(second)),
+        [[nfc(code), nfc(text)] for code, text in subfields],
+    ]

@@ -15,19 +15,22 @@ from couchapp.records.xmlfile import Element, XmlReader, local_name
 def document(element: Element) -> Doc:
     """The marc-in-json of a `record` element."""
     leader = ""
-    fields: list[record.Field] = []
+    fields: list[Doc] = []
     for child in element:
         name = local_name(child.tag)
-        if name == "leader":
-            leader = child.text or ""
+        if name == "datafield":
+            subfields = [{subfield.get("code", ""): _text(subfield)} for subfield in child]
+            if child.text and not child.text.isspace():  # As in binary MARC: text before any code has an empty one.
+                subfields.insert(0, {"": record.nfc(child.text.strip())})
+            first, second = child.get("ind1") or " ", child.get("ind2") or " "
+            fields.append({child.get("tag", ""): {"ind1": first, "ind2": second, "subfields": subfields}})
         elif name == "controlfield":
-            fields.append([child.get("tag", ""), _text(child)])
-        elif name == "datafield":
-            subfields = [[subfield.get("code", ""), _text(subfield)] for subfield in child]
-            fields.append([child.get("tag", ""), child.get("ind1") or " ", child.get("ind2") or " ", subfields])
+            fields.append({child.get("tag", ""): _text(child)})
+        elif name == "leader":
+            leader = child.text or ""
         else:
             raise Unfit(f"it holds an element <{name}>, which MARCXML does not have. Correct it.")
-    return record.build(leader, fields)
+    return {"leader": leader, "fields": fields}
 
 
 def _text(element: Element) -> str:
@@ -36,6 +39,7 @@ def _text(element: Element) -> str:
 
 class MarcXmlReader(XmlReader, MarcReader):
     elements = ("record",)
+    described_as = "MARCXML"
 
     def document(self, element: Element) -> Doc:
         return document(element)
