@@ -6,6 +6,7 @@ import logging
 import random
 import time
 from collections.abc import Container
+from datetime import UTC
 from email.utils import parsedate_to_datetime
 from pathlib import Path
 from typing import Any
@@ -99,9 +100,17 @@ class Client:
 
 
 def _retry_after(response: requests.Response) -> float:
-    """The header gives either seconds or a date."""
+    """The header gives either seconds, or a date by the server's own clock."""
     value = response.headers.get("Retry-After", "").strip()
+    if value.isascii() and value.isdigit():
+        return float(value)
+    then, now = _timestamp(value), _timestamp(response.headers.get("Date", ""))
+    return then - (now or time.time()) if then else 0.0
+
+
+def _timestamp(date: str) -> float | None:
     try:
-        return float(int(value)) if value.isdigit() else parsedate_to_datetime(value).timestamp() - time.time()
+        moment = parsedate_to_datetime(date)
+        return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     except (ValueError, OverflowError):
-        return 0.0
+        return None
