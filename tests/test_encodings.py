@@ -84,3 +84,14 @@ def test_familiar_names(name, text):
 def test_unusable_names(name):
     with pytest.raises(UsageError, match="cp1252"):
         couchapp.read("a.iso", encoding=name)
+
+
+@pytest.mark.parametrize(
+    ("text", "encoding"),
+    [("도서관", "cp949"), ("한국 도서관 협회", "cp949"), ("北京大学出版社", "gbk"), ("中國", "big5"), ("東京", "cp932"),
+     ("Yılmaz", "cp857"), ("Erdoğan", "cp1254")],
+)  # fmt: skip
+def test_one_short_string_is_shown_under_its_encoding_and_not_misread(text, encoding):
+    Path("a.iso").write_bytes(iso([("1", f"Report on {text}, 1999")], encoding=encoding))
+    with pytest.raises(EncodingError, match=f"--encoding {encoding} .*{text}"):
+        last_text()

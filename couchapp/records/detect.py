@@ -10,7 +10,7 @@ from operator import add
 
 from couchapp.errors import EncodingError
 from couchapp.records.encoding import ASCII, LATIN1, UTF8, Encoding, is_utf8, named
-from couchapp.records.languages import has_inner_symbol, letter_cost, shape_cost
+from couchapp.records.languages import TWO_BYTE, has_inner_symbol, letter_cost, shape_cost, two_byte_cost
 
 log = logging.getLogger(__name__)
 
@@ -27,7 +27,7 @@ _CANDIDATES = {
     "cp852": (5, _CENTRAL),
     "iso8859-2": (10, _CENTRAL),
     "cp1254": (5, "tr fr de"),
-    "cp857": (6, "tr fr de"),
+    "cp857": (4.5, "tr fr de"),
     "cp1257": (6, "lt lv et"),
     "cp775": (7, "lt lv et"),
     "cp1258": (6, "vi fr"),
@@ -47,6 +47,7 @@ _CANDIDATES = {
     "cp862": (7, "he"),
     "cp874": (6, "th"),
 }
+_TWO_BYTE_PRIOR = 4  # These are offered but never chosen: without dictionaries, one looks like another.
 # Wrong code pages often look like these languages, which few catalogues are in.
 _SELDOM = {"is": 5, "sq": 3, "et": 2, "da": 1.5, "ca": 1}
 _OTHER_LANGUAGE = 2.5  # Catalogues mix languages, so a word may come from any at this price.
@@ -85,7 +86,10 @@ class _Evidence:
     def _add_word(self, text: bytes, match: re.Match[bytes]) -> None:
         word = match[0][:40]
         self.seen += bytes(set(word.translate(None, self.seen)))
-        self.words.setdefault(word, text[max(0, match.start() - 20) : match.start() + 40])
+        start = max(0, match.start() - 20)
+        while 0 < start < match.start() and text[start - 1] > 127:  # Not in the middle of a two-byte character.
+            start += 1
+        self.words.setdefault(word, text[start : match.start() + 40])
 
 
 def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallback: str | None = None) -> Encoding:
@@ -108,7 +112,7 @@ def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallbac
     if evidence.utf8 > evidence.other:
         log.info("%s: reading as utf-8 (detected).", name)
         return UTF8
-    ranking = _rank(list(evidence.words))
+    ranking = sorted(_rank(list(evidence.words)) + _two_byte_rivals(evidence))
     if not _is_decided(ranking, evidence):
         if fallback is None:
             raise EncodingError(_question(name, ranking, evidence))
@@ -142,6 +146,12 @@ def _rank(words: list[bytes]) -> list[tuple[float, str]]:
     return sorted(readings.values())
 
 
+def _two_byte_rivals(evidence: _Evidence) -> list[tuple[float, str]]:
+    # The second byte of a word's last character may be ASCII punctuation, which ends the word too soon.
+    words = [word + around.partition(word)[2][:1] for word, around in evidence.words.items()]
+    return [(_TWO_BYTE_PRIOR + sum(two_byte_cost(word, codec) for word in words), codec) for codec in TWO_BYTE]
+
+
 def _cost(words: list[str], languages: list[str]) -> float:
     table = [[letter_cost(word, language) for language in languages] for word in words]
     prices = [_OTHER_LANGUAGE + _SELDOM.get(language, 0) for language in languages]
@@ -158,10 +168,10 @@ def _garbled(evidence: _Evidence, codec: str) -> list[bytes]:
 
 def _is_decided(ranking: list[tuple[float, str]], evidence: _Evidence) -> bool:
     characters = sum(len(word.translate(None, _ASCII)) for word in evidence.words)
-    fits = ranking[0][0] <= _POOR_FIT * characters + 12 * characters**0.5
+    fits = ranking[0][1] not in TWO_BYTE and ranking[0][0] <= _POOR_FIT * characters + 12 * characters**0.5
     fits = fits and len(_garbled(evidence, ranking[0][1])) <= 2 + len(evidence.words) // 8
     mostly_one_kind = evidence.other >= 2 * evidence.utf8
-    return fits and mostly_one_kind and (len(ranking) == 1 or ranking[1][0] - ranking[0][0] >= _CLEAR_LEAD)
+    return fits and mostly_one_kind and ranking[1][0] - ranking[0][0] >= _CLEAR_LEAD
 
 
 def _question(name: str, ranking: list[tuple[float, str]], evidence: _Evidence) -> str:

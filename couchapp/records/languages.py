@@ -42,6 +42,15 @@ LETTERS = {
 }
 _NOT_LATIN = {"ru", "uk", "sr", "el", "ar", "he", "th"}
 
+# Code pages with two bytes to a character, and the range of those pairs that holds the everyday characters.
+TWO_BYTE = {
+    "cp949": re.compile(rb"\xa1[\xa1-\xb9]|[\xb0-\xc8][\xa1-\xfe]"),
+    "gbk": re.compile(rb"[\xa1\xa3][\xa1-\xbf]|[\xb0-\xd7][\xa1-\xfe]"),
+    "big5": re.compile(rb"[\xa1\xa4-\xc6].", re.DOTALL),
+    "cp932": re.compile(rb"[\x81-\x83\x88-\x98].", re.DOTALL),
+}
+
+_EVERYDAY_CHARACTER, _RARE_CHARACTER = 7.5, 13.0
 _FOREIGN_LETTER = 10.0
 _PUNCTUATION, _SYMBOL, _JUNK = 4.5, 7.0, 14.0
 _COMMON_MARKS = "ºª°–—‘’“”«»¿¡´…\xa0،؛؟№„\u064b\u064c\u064d\u064e\u064f\u0650\u0651\u0652"
@@ -50,7 +59,7 @@ _MAY_JOIN_LETTERS = "’´–—·\xa0\xad\u200cـ،\u064b\u064c\u064d\u064e\u06
 
 # Spellings that the languages which own these letters avoid, but that a wrong code page produces.
 _UNLIKELY = re.compile(
-    "ñ(?![aeiouáéíóú])|ń[aeiou]|ăo|ő[e]s|ã[^oesi]|[^hmlçfri]ã$|[a-z]{4}º|^º|(?<![aeiouyrln])[ðæ]$|iæ|^[èì][a-z]|è[aeiou]"
+    "ñ(?![aeiouáéíóú])|ń[aeiou]|ăo|ő[e]s|ã[^oesi]|[^hmlçfri]ã$|[a-z]{4}º|^º|(?<![aeiouyrln])[ðæ]$|iæ|^è[a-z]|ì[a-z]|è[aeiou]"
 )
 
 
@@ -89,6 +98,18 @@ def letter_cost(word: str, language: str) -> float:
     """The cost of the word's letters beyond ASCII in one language."""
     costs = _costs(language)
     return sum(costs.get(letter, _FOREIGN_LETTER) for letter in word if letter > "\x7f" and _is_letter(letter))
+
+
+def two_byte_cost(word: bytes, codec: str) -> float:
+    """The cost of a word as Chinese, Japanese or Korean."""
+    padded, cost = f" {word.decode(codec, 'replace')} ", 0.0
+    for before, letter, after in zip(padded, padded[1:], padded[2:], strict=False):
+        if letter == "\ufffd":
+            cost += 2 * _JUNK
+        elif not letter.isascii():
+            cost += _EVERYDAY_CHARACTER if TWO_BYTE[codec].match(letter.encode(codec, "replace")) else _RARE_CHARACTER
+            cost += 6 * any(near.isascii() and near.isalpha() for near in (before, after))
+    return cost
 
 
 def has_inner_symbol(word: str) -> bool:
