@@ -50,13 +50,14 @@ def unreadable(path: StrPath, problem: OSError) -> CouchAppError:
 
 
 def check_not_a_source(output: StrPath | None, sources: Iterable[StrPath]) -> None:
-    """Refuse to write over a file that is being read, or over the .xrf of a master file that is."""
-    if output and Path(output).is_file():
-        target = Path(output).resolve()
-        for source in (Path(source).resolve() for source in sources if os.path.isfile(source)):  # noqa: PTH113 - it may be a URL.
-            is_its_xrf = str(target).lower() == str(source.with_suffix(".xrf")).lower()
-            if is_its_xrf or target.samefile(source):
-                raise UsageError(f"{output} is being read, and writing it would destroy it. Name another output file.")
+    """Refuse to write over a file that is being read: one that is named, one in a named folder, or a master's .xrf."""
+    if not output:
+        return
+    target = Path(output).resolve()
+    for source in (Path(source).resolve() for source in sources if os.path.exists(source)):  # noqa: PTH110 - it may be a URL.
+        is_its_xrf = str(target).lower() == str(source.with_suffix(".xrf") if source.is_file() else "").lower()
+        if is_its_xrf or (target.is_file() and (target.samefile(source) or target.is_relative_to(source))):
+            raise UsageError(f"{output} is being read, and writing it would destroy it. Name another output file.")
 
 
 @contextmanager

@@ -67,3 +67,11 @@ def test_a_failure_leaves_nothing_that_passes_for_complete(flags, ending):
         (json_lines if flags == ["-m"] else json.loads)(done.out)
     isis2json("a.iso", "-i", 2, *flags, "-o", "out.json", status=1)
     assert not Path("out.json").exists()
+
+
+def test_an_empty_export_gives_no_records_but_an_empty_master_file_is_damaged():
+    Path("a.iso").write_bytes(b"")
+    Path("a.mst").write_bytes(b"")
+    assert json.loads(isis2json("a.iso", "-c").out) == {"docs": []}
+    assert "Warning: a.iso is empty" in isis2json("a.iso").err
+    assert "Error: a.mst is empty" in isis2json("a.mst", status=1).err

@@ -210,3 +210,33 @@ def test_fuzzed_files_raise_only_our_errors(name):
         except CouchAppError:
             outcomes.add("refused")
     assert "rejected" in outcomes
+
+
+@pytest.mark.parametrize("newline", [b"\n", b"\r\n"])
+def test_id_text_that_somebody_edited(newline):
+    Path("a.id").write_bytes(newline.join([b"!ID 1", b"!v001!kept ", b"  ", b"\t", b"!v002!b", b" ", b""]))
+    assert fields_in("a.id") == [[("1", "kept "), ("2", "b")]]
+    Path("a.id").write_bytes(newline.join([b"!ID 1", b"!v001!a", b" !v002!indented", b""]))
+    with pytest.raises(RecordError, match="should start with a tag"):
+        fields_in("a.id")
+    with pytest.raises(RecordError, match="line break in field 1"):
+        written([{"_id": "a", "1": ["a\n "]}], "id")
+
+
+@pytest.mark.parametrize(
+    ("source", "output"),
+    [("in/a.iso", "in/../in/a.iso"), ("in", "in/a.iso"), ("in/b.mst", "in/b.xrf"), ("in/b.mst", "in/b.XRF")],
+)
+def test_convert_never_writes_over_what_it_reads(source, output):
+    mst, xrf = master([(1, RECORDS[2])])
+    files = {"a.iso": iso(*RECORDS), "b.mst": mst, "b.xrf": xrf}
+    write_files("in", files)
+    assert "would destroy it" in run("convert", source, "--to", "id", "-o", output, status=2).err
+    assert {path.name: path.read_bytes() for path in Path("in").iterdir()} == files
+
+
+def test_a_member_that_is_no_field_is_refused_unless_only_fields_are_wanted():
+    Path("a.jsonl").write_text('{"mfn": 4, "1": ["a"], "note": "checked"}')
+    message = run("convert", "a.jsonl", "--to", "id", status=1).err
+    assert "no place for its note" in message and "--fields-only" in message
+    assert run("convert", "a.jsonl", "--to", "id", "--fields-only", "--newline", "lf").out == "!ID 0000004\n!v001!a\n"

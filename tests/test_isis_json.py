@@ -103,3 +103,10 @@ def test_bad_json_is_named(content, message):
     Path("a.json").write_bytes(content)
     with pytest.raises(RecordError, match=message):
         list(couchapp.read("a.json"))
+
+
+@pytest.mark.parametrize("newline", ["", "\r\n"])
+def test_the_answer_to_a_query_is_not_taken_for_a_document(newline):
+    Path("a.json").write_text(newline.join(['{"total_rows":1,"offset":0,"rows":[', '{"id":"a","doc":{}}', "]}"]))
+    assert "answer to a query" in run("load", "a.json", "a.db", status=1).err
+    assert not Path("a.db").exists()

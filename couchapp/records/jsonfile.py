@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 from couchapp import jsontext
 from couchapp.documents import MAX_DEPTH, check_depth, json_body
-from couchapp.errors import RecordError, Unfit
+from couchapp.errors import CouchAppError, RecordError, Unfit
 from couchapp.jsontext import Doc
 from couchapp.records import encoding, jsoncut
 from couchapp.records.isis import shapes
 from couchapp.records.reader import Raw, Reader, Warn
 from couchapp.records.writer import Writer
+
+_VIEW_ANSWER = re.compile(rb'\s*\{\s*"total_rows"\s*:\s*\d+\s*,\s*(?:"\w+"\s*:[^,\[{]*,\s*)*"rows"\s*:\s*\[')
 
 
 def recognises(head: bytes) -> bool:
@@ -23,6 +26,11 @@ class JsonReader(Reader):
     """Documents stay as they are, but for an id where they have none."""
 
     def cut(self) -> Iterator[Raw | RecordError]:
+        if _VIEW_ANSWER.match(self.source.head.removeprefix(jsoncut.BOM)):
+            raise CouchAppError(
+                f"{self.name} holds the answer to a query, not documents. Name the database itself as the source; "
+                "or take the documents out first, as with: jq -c '.rows[].doc'"
+            )
         number = 0
         with self.source.open() as file:
             try:

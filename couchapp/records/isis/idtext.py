@@ -13,13 +13,19 @@ from couchapp.records.reader import TOO_LONG, Raw
 
 _START = re.compile(rb"!ID[ \t]*(\d{1,9})[ \t]*(\r?\n|$)")
 _FIELD = re.compile(rb"\n![vV](\d{1,5})!")
-_BROKEN_MARKER = re.compile(rb"\n!(?:ID |[vV]\d)")
+_BROKEN_MARKER = re.compile(rb"\n[ \t]*!(?:ID |[vV]\d)")
 _FILLER = b"\xef\xbb\xbf \t\r\n\x1a"
 _MAX_TAG = 65_535
 
 
 def recognises(head: bytes) -> bool:
     return head.lstrip(_FILLER).startswith(b"!ID")
+
+
+def _without_blank_lines(text: bytes) -> bytes:
+    """The text up to the end of its last line that is not blank. That line keeps its own trailing spaces."""
+    end = text.find(b"\n", len(text.rstrip(b" \t\r\n")))
+    return text if end < 0 else text[:end]
 
 
 class IdReader(IsisReader):
@@ -50,7 +56,7 @@ class IdReader(IsisReader):
             raise Unfit("a line should start with a tag, as in '!v010!', but does not. Correct that line.")
         # The line end, and blank lines after it, are no data; breaks inside a field are.
         ends = b"\n" if start[2] == b"\n" else b"\r\n"
-        texts = [self.encoding.decode(part.rstrip(ends)) for part in parts[1::2]]
+        texts = [self.encoding.decode(_without_blank_lines(part).rstrip(ends)) for part in parts[1::2]]
         return int(start[1]), list(map(tag_name, parts[0::2])), texts
 
 
@@ -62,7 +68,8 @@ class IdWriter(IsisWriter):
             if not (tag.isascii() and tag.isdigit() and int(tag) <= _MAX_TAG):
                 raise Unfit(f".id text has no room for tag {tag}. Use --to isis-json, which keeps it.")
             content = self.encode_field(tag, text)
-            if content.endswith((b"\n", self.newline[:1])) or b"\n!ID" in content or _BROKEN_MARKER.search(content):
+            ends_in_break = content.endswith(self.newline[:1]) or _without_blank_lines(content) != content
+            if ends_in_break or b"\n!ID" in content or _BROKEN_MARKER.search(content):
                 raise Unfit(f"a line break in field {tag} would read as the end of the field. Use --to iso.")
             lines.append(b"!v%03d!%s" % (int(tag), content))
         return self.newline.join([*lines, b""])

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import json
+import logging
 import re
 import uuid
 from dataclasses import dataclass
+from pathlib import Path
 from typing import BinaryIO
 
 from couchapp import jsontext
@@ -17,6 +19,8 @@ from couchapp.records.isis import shapes
 from couchapp.records.isis.master import MasterReader
 from couchapp.records.reader import Options
 from couchapp.records.source import Records
+
+log = logging.getLogger(__name__)
 
 _ASTRAL = re.compile("[\U00010000-\U0010ffff]")
 
@@ -38,11 +42,15 @@ class Settings:
     encoding: str | None = None
 
 
-def open_input(path: str, settings: Settings) -> Records:
+def open_input(path: str, settings: Settings) -> Records | None:
+    """The file's records; None for an ISO or .id file that is empty, as the export of no records is."""
     if settings.couch and settings.mongo:
         raise UsageError("-c writes for CouchDB and -m for MongoDB. Choose one.")
     if settings.constant and ":" not in settings.constant:
         raise UsageError("Write the constant as TAG:VALUE, as in -k type:AS.")
+    if Path(path).is_file() and not Path(path).stat().st_size and Path(path).suffix.lower() != ".mst":
+        log.warning("%s is empty, so the output holds no records.", path)
+        return None
     options = Options(None, settings.encoding, settings.type, settings.prefix, str(settings.id or "") or None, "cp1252")
     records = Records([path], options)
     if records.first.kind != "isis":
@@ -55,9 +63,9 @@ def open_input(path: str, settings: Settings) -> Records:
     return records
 
 
-def export(records: Records, output: BinaryIO, settings: Settings) -> None:
+def export(records: Records | None, output: BinaryIO, settings: Settings) -> None:
     """Write the records. After a failure the text is unfinished JSON, which nothing takes for complete."""
-    entries = records.entries(_Render(settings, isinstance(records.first, MasterReader)))
+    entries = records.entries(_Render(settings, isinstance(records.first, MasterReader))) if records else iter(())
     opening, separator, closing = (b"", b"\n", b"\n") if settings.mongo else (b"[\n", b",\n", b"\n]")
     output.write(b'{ "docs" : ' * settings.couch + opening)
     count = 0
