@@ -189,3 +189,20 @@ def test_any_app_can_be_exported():
     )
     run("push", "--export", "--output", "out.json", "app")
     assert json.loads(Path("out.json").read_text())["views"]["v"] == {"map": "fun({Doc}) -> ok end."}
+
+
+def test_record_files_beside_the_views_are_not_published():
+    records = {"CDS.ISO": "0", "cds.mst": b"\0\0\0\0\2", "cds.xrf": "", "more.id": "!ID 1\n"}
+    doc = built(records | {"page.mst": "{{title}}", "_attachments/sample.iso": "0"})
+    assert doc.left_out == dict.fromkeys(records, "record file")
+    assert doc["couchapp"]["manifest"] == ["page.mst"] and list(doc["_attachments"]) == ["sample.iso"]
+
+
+@pytest.mark.parametrize(("pattern", "name"), [("an\u0303o", "a\xf1o"), ("a\xf1o", "an\u0303o")])
+def test_an_ignored_name_may_spell_its_accents_either_way(pattern, name):
+    assert built({".couchappignore": json.dumps([pattern]), f"{name}.txt": "private"})["couchapp"]["manifest"] == []
+
+
+def test_an_upper_case_json_file_stays_text_with_a_warning(caplog):
+    assert built({"DATA.JSON": "[1]"})["DATA"] == "[1]"
+    assert "DATA.JSON is stored as text" in caplog.text

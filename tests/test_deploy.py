@@ -191,3 +191,36 @@ def test_watching_survives_a_broken_save(app, db, command):
         assert says(watcher, "Error: app")
         Path(app, "views/v/map.js").write_text(emitting(2))
         wait_until(lambda: db.get("_design/app")["views"]["v"]["map"] == emitting(2))
+
+
+def test_a_push_over_a_document_without_a_receipt_shows_what_it_replaces(app, either_db, caplog):
+    either_db._backend.put(design("app", v=emitting(0)))
+    assert either_db.push(couchapp.assemble(app)).status == "updated"
+    assert "by other means" in caplog.text and "-  emit(doc._id, 0);" in caplog.text
+    edit(either_db, note="theirs")
+    with pytest.raises(DesignError, match="added note"):
+        either_db.push(couchapp.assemble(app))
+
+
+def test_a_view_added_after_a_push_by_the_old_tool_stops_the_push(app, either_db):
+    manifest = ["views/", "views/v/", "views/v/map.js"]
+    either_db._backend.put(design("app", v=emitting(1), theirs=emitting(2)) | {"couchapp": {"manifest": manifest}})
+    with pytest.raises(DesignError, match=r"(?s)added views.theirs.*--force"):
+        either_db.push(couchapp.assemble(app))
+    assert either_db.views() == ["app/theirs", "app/v"]
+
+
+def test_pushdocs_takes_the_old_flags_and_upper_case_endings(db):
+    write_files("docs", {"A.JSON": '{"n": 1}'})
+    db.save([{"_id": "A", "n": 0}])
+    run("pushdocs", "--force", "--no-atomic", "-b", "docs", "test.db")
+    assert db.get("A")["n"] == 1
+
+
+def test_views_under_an_id_that_is_no_design_document_are_warned_of(app):
+    assert "does not start with _design/" in run("push", app, "test.db", "--docid", "app").err
+
+
+def test_code_that_is_not_utf8_is_refused_as_such(app):
+    write_files(app, {"views/v/map.js": b"function (doc) { emit('S\xe3o'); }"})
+    assert "map.js: the code is not UTF-8" in run("push", app, "test.db", status=1).err

@@ -116,3 +116,13 @@ def test_vendor(source):
     run("vendor", "update", cwd="app")
     assert Path("app/vendor/dates/_attachments/d.js").read_text() == "two"
     assert json.loads(Path("app/vendor/dates/metadata.json").read_text())["name"] == "dates"
+
+
+@pytest.mark.parametrize("last_line", ["// !code lib/b.js", "// !json data.n"])
+@pytest.mark.parametrize("inner", ["var b = 2;", "\n  var b = 2;\r\n\r\n"])
+def test_clone_restores_nested_macros_whatever_white_space_surrounds_an_include(last_line, inner, caplog):
+    files = {"views/v/map.js": MAP + "\n", "lib/a.js": f"var a = 1;\n{last_line}", "lib/b.js": inner}
+    doc = couchapp.assemble(write_files("app", files | {"data.json": '{"n": 1}'}))
+    clone(doc, Path("copy"))
+    assert Path("copy/views/v/map.js").read_text() == MAP + "\n"
+    assert couchapp.assemble("copy")["views"] == doc["views"] and not caplog.text

@@ -6,13 +6,14 @@ import base64
 import logging
 import os
 import re
+import sys
 from pathlib import Path
 from typing import Any
 
 from couchapp.design import apps, macros
 from couchapp.design.attachments import attachment_files, content_type
 from couchapp.design.document import Assembled, Member, Origin
-from couchapp.design.ignore import Ignore
+from couchapp.design.ignore import Ignore, data_reason
 from couchapp.design.text import read_json, read_text
 from couchapp.documents import DESIGN, entries_of, storable_body
 from couchapp.errors import DesignError, RecordError
@@ -25,8 +26,6 @@ BINARY = "base64-encoded;"
 GENERATED = ("manifest", "objects", "signatures")  # Members of `couchapp` that each build writes anew.
 
 _NOT_METADATA = (*GENERATED, "length", "env")  # `env` may hold passwords.
-_DATABASES = (".db", ".sqlite", ".sqlite3")
-_SQLITE = b"SQLite format 3\0"
 
 
 def assemble(app: StrPath, docid: str | None = None) -> Assembled:
@@ -43,7 +42,10 @@ def assemble_folder(folder: Path, docid: str) -> Assembled:
     meta = doc["couchapp"] = mapper.meta
     files = {name: read_bytes(path) for name, path in attachment_files(doc, ignore)}
     if garbled := next((name for name in (*mapper.manifest, *files) if re.search("[\ud800-\udfff]", name)), None):
-        raise DesignError(f"{folder}: the name {garbled!a} is not UTF-8. Rename that file.")
+        advice = (
+            "Rename that file" if sys.getfilesystemencoding() == "utf-8" else "Set PYTHONUTF8=1, or rename the file"
+        )
+        raise DesignError(f"{folder}: the name {garbled!a} cannot be read as text. {advice}.")
     meta.update(
         manifest=mapper.manifest, objects={}, signatures={name: macros.md5(data) for name, data in files.items()}
     )
@@ -75,7 +77,7 @@ def loose_documents(folder: Path) -> list[Doc]:
             continue
         if path.is_dir():
             docs.append(assemble_folder(path, _named_id(path) or path.name))
-        elif path.suffix == ".json":
+        elif path.suffix.lower() == ".json":
             if not isinstance(content := read_json(path), dict):
                 raise DesignError(f'{path} must hold one document, as in {{"name": "value"}}.')
             docs.append({"_id": path.stem, "couchapp": {}, **content})
@@ -110,16 +112,16 @@ class _Mapper:
             if name in folders:
                 self.manifest.append(f"{relative}/")
                 value = self.members(folder / name, (*parents, name))
+            elif reason := data_reason(folder / name):
+                self.doc.left_out[relative] = reason
+                continue
             elif relative != "couchapp.json" and (stem in members or stem in folders):
                 log.warning("%s is left out: another file or folder already gives %r.", folder / name, stem)
                 self.doc.left_out[relative] = "same name as another"
                 continue
-            elif name.lower().endswith(_DATABASES) or (data := read_bytes(folder / name)).startswith(_SQLITE):
-                self.doc.left_out[relative] = "database"
-                continue
             else:
                 self.manifest.append(relative)
-                value = self._content(folder / name, data, (*parents, stem))
+                value = self._content(folder / name, (*parents, stem))
             if not parents and stem == "couchapp":
                 given = value if isinstance(value, dict) else {"meta": value}
                 self.meta |= {name: item for name, item in given.items() if name not in _NOT_METADATA}
@@ -151,10 +153,13 @@ class _Mapper:
                 kept.append(name)
         return kept
 
-    def _content(self, path: Path, data: bytes, member: Member) -> Any:
+    def _content(self, path: Path, member: Member) -> Any:
         self.doc.starts[member] = Origin(path, 1)
         if path.suffix == ".json":
             return read_json(path)
+        if path.suffix.lower() == ".json":
+            log.warning("%s is stored as text, as by couchapp 1.0.2. To store its JSON, end its name in .json.", path)
+        data = read_bytes(path)
         try:
             text = decode_text(data)
         except UnicodeDecodeError:

@@ -12,6 +12,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from couchapp import jsontext
 from couchapp.design import apps
@@ -19,7 +20,7 @@ from couchapp.design.assemble import BINARY, assemble, authored
 from couchapp.design.attachments import content_type
 from couchapp.design.document import Member, functions, value_at
 from couchapp.design.folders import Files, write_files
-from couchapp.design.ignore import built_in_reason
+from couchapp.design.ignore import DATA_ENDINGS, built_in_reason
 from couchapp.design.macros import md5
 from couchapp.errors import DesignError
 from couchapp.files import decode_text
@@ -28,10 +29,9 @@ from couchapp.jsontext import Doc
 log = logging.getLogger(__name__)
 
 # Names that Windows refuses are avoided everywhere, so that a clone can be shared.
-_UNPORTABLE = re.compile(
-    r'(?i)[\x00-\x1f<>:"/\\|?*]|[ .]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|^_attachments$|\.(db|sqlite3?)$'
-)
-_ENDINGS = ("\n", "", "\r\n", "\n\n", "\r\n\r\n")
+_UNPORTABLE = re.compile(r'(?i)[\x00-\x1f<>:"/\\|?*]|[ .]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|^_attachments$')
+_MACRO = re.compile(rb"!(code|json) ")
+_WIDEST_MARGIN, _MOST_TRIES = 8, 400
 
 
 def clone(doc: Doc, folder: Path, force: bool = False) -> None:
@@ -88,37 +88,50 @@ class _Plan:
             if isinstance(source, str):
                 before = dict(self.files)
                 self.files[path] = source.encode() + b"\n"
-                if not self._match_endings(member, wanted):
+                if not self._match_margins(member, wanted):
                     self.files = before
                     log.warning(
                         "%s is written with its includes in place: its macros would not give the same code.", path
                     )
 
-    def _match_endings(self, member: Member, wanted: str) -> bool:
-        """An include went in with its final line breaks, which its own member has lost. Find them again."""
+    def _match_margins(self, member: Member, wanted: str) -> bool:
+        """An include went in with the white space around it, which its own member has lost. Find that again."""
 
-        def agreement() -> int:
+        def agreement() -> _Agreement:
             with self._on_disk() as folder:
                 built = _built(folder)
             if any(value_at(built, other) != value_at(self.doc, other) for other in self.code - {member}):
-                return -1
-            got = value_at(built, member)
-            return len(os.path.commonprefix([f"{got}\0", f"{wanted}\0"]))  # noqa: RUF071 - these are texts, not paths.
+                return _Agreement(-1, 0, 0)
+            return _agreement(str(value_at(built, member)), wanted)
 
-        reached = agreement()
-        while 0 <= reached <= len(wanted):
-            tail = wanted[:reached].rstrip().encode()
-            ending_here = [path for path in self.texts.values() if tail.endswith(self._content(path).rstrip()[-40:])]
-            trials = []
-            for path, ending in ((path, ending) for path in ending_here for ending in _ENDINGS):
-                kept, self.files[path] = self.files[path], self._content(path).rstrip() + ending.encode()
-                trials.append((agreement(), path, self._content(path)))
-                self.files[path] = kept
-            if not trials or max(trials)[0] <= reached:
-                return False
-            reached, path, content = max(trials)
-            self.files[path] = content
-        return reached > len(wanted)
+        # Files that meet at one gap can share it in several ways, and only a later gap tells which is right.
+        open_ways, tries = [(agreement(), self.files)], 0
+        while open_ways and tries < _MOST_TRIES:
+            reached, files = open_ways.pop()
+            self.files = files
+            if reached.gap_start > len(wanted):
+                return True
+            for path, content in list(self._other_margins(wanted, reached.gap_start)) if reached.gap_start >= 0 else []:
+                self.files, tries = files | {path: content}, tries + 1
+                if (further := agreement()) > reached:
+                    open_ways.append((further, self.files))
+            open_ways.sort(key=lambda way: way[0])
+        return False
+
+    def _other_margins(self, wanted: str, at: int) -> Iterator[tuple[str, bytes]]:
+        """Each file that may end or begin at this gap of white space, with each share of the gap that it may hold."""
+        before, gap, after = (part.encode() for part in (wanted[:at], _gap(wanted, at), wanted[at:].lstrip()))
+        shares = range(min(len(gap), _WIDEST_MARGIN) + 1)
+        for member, path in self.texts.items():
+            content = self._content(path)
+            lines = content.strip().split(b"\n")
+            if not lines[0]:
+                continue
+            is_library = member not in self.code or member[:2] == ("views", "lib")
+            if before.endswith(lines[-1]) or (is_library and _MACRO.search(lines[-1])):
+                yield from ((path, content.rstrip() + gap[:size]) for size in shares)
+            if after.startswith(lines[0]) or (is_library and _MACRO.search(lines[0])):
+                yield from ((path, gap[len(gap) - size :] + content.lstrip()) for size in shares)
 
     def _content(self, path: str) -> bytes:
         return self.files[path] or b""
@@ -187,8 +200,27 @@ class _Plan:
             self.files[apps.TYPES_FILE] = json.dumps(types, indent=2).encode() + b"\n"
 
 
+class _Agreement(NamedTuple):
+    """How far two texts agree; greater is better. They part in the white space that starts at `gap_start`."""
+
+    gap_start: int
+    gap_likeness: int
+    characters: int
+
+
+def _agreement(got: str, wanted: str) -> _Agreement:
+    common = os.path.commonprefix([f"{got}\0", f"{wanted}\0"])  # noqa: RUF071 - these are texts, not paths.
+    at = len(common.rstrip())
+    return _Agreement(at, -abs(len(_gap(got, at)) - len(_gap(wanted, at))), len(common))
+
+
+def _gap(text: str, at: int) -> str:
+    return text[at : len(text) - len(text[at:].lstrip())]
+
+
 def _is_portable(name: str) -> bool:
-    return not _UNPORTABLE.search(name) and not built_in_reason(name) and len(name.encode()) < 200
+    is_left_out = built_in_reason(name) or name.lower().endswith(DATA_ENDINGS)
+    return not _UNPORTABLE.search(name) and not is_left_out and len(name.encode()) < 200
 
 
 def _binary(value: str) -> bytes | None:

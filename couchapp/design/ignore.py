@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from pathlib import Path
 
 from couchapp.design.text import read_json
 from couchapp.errors import DesignError
+from couchapp.files import unreadable
 
 IGNORE_FILE = ".couchappignore"
 
@@ -17,6 +19,28 @@ _NEVER = (
     (re.compile(r".*\.test\.js", re.DOTALL), "test"),
     (re.compile(r".*\.db(-wal|-shm)|.*\.rejects(-\d+)?\.jsonl", re.DOTALL), "working file"),
 )
+
+
+# Data that people keep beside their views. It becomes no member, though it may be an attachment.
+_DATABASES = (".db", ".sqlite", ".sqlite3")
+_RECORD_FILES = (".iso", ".mrc", ".xrf", ".ifp", ".cnt", ".n01", ".n02", ".l01", ".l02")
+_RECORD_STARTS = {".id": b"!ID", ".mst": b"\0\0\0\0"}  # Mustache templates also end in .mst.
+DATA_ENDINGS = _DATABASES + _RECORD_FILES
+
+
+def data_reason(path: Path) -> str | None:
+    """Whether this file is a database or a record file, and which."""
+    ending = path.suffix.lower()
+    if ending in DATA_ENDINGS:  # Unopened: closing a handle would drop this process's locks on a database.
+        return "database" if ending in _DATABASES else "record file"
+    try:
+        with path.open("rb") as file:
+            head = file.read(16)
+    except OSError as problem:
+        raise unreadable(path, problem) from None
+    if ending in _RECORD_STARTS and head.startswith(_RECORD_STARTS[ending]):
+        return "record file"
+    return "database" if head == b"SQLite format 3\0" else None
 
 
 def built_in_reason(name: str) -> str | None:
@@ -32,6 +56,7 @@ class Ignore:
         patterns = read_json(path, comments=True) if path.is_file() else []
         if not isinstance(patterns, list) or not all(isinstance(pattern, str) for pattern in patterns):
             raise DesignError(f'{path} must hold a list of regular expressions, such as ["README", "docs"].')
+        patterns = list(map(_composed, patterns))
         try:
             self._patterns = [re.compile(pattern) for pattern in patterns]
             self._paths = [(pattern[:1] == "/", re.compile(_as_path(pattern))) for pattern in patterns]
@@ -45,13 +70,18 @@ class Ignore:
         return built_in_reason(path.rpartition("/")[2]) or (IGNORE_FILE if self._is_listed(path) else None)
 
     def _is_listed(self, path: str) -> bool:
-        parts = path.split("/")
+        parts = _composed(path).split("/")
         # couchapp 1.0.2 matches the start of a bare name; later versions match a whole run of path parts.
         return any(pattern.match(parts[-1]) for pattern in self._patterns) or any(
             pattern.fullmatch("/".join(parts[start:]))
             for anchored, pattern in self._paths
             for start in range(1 if anchored else len(parts))
         )
+
+
+def _composed(text: str) -> str:
+    """macOS may store an accent apart from its letter in a file's name, while an editor does not."""
+    return unicodedata.normalize("NFC", text)
 
 
 def _as_path(pattern: str) -> str:

@@ -7,7 +7,9 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from couchapp.design.assemble import BINARY
 from couchapp.design.document import Member, functions, locate, value_at, views_of
+from couchapp.documents import DESIGN
 from couchapp.errors import DesignError, suggest
 from couchapp.js import engine, portability
 from couchapp.js.sandbox import Sandbox, is_builtin, is_javascript
@@ -47,6 +49,8 @@ def check_deployable(design: Doc) -> None:
             raise DesignError(
                 f"{locate(design, ('_attachments', name))}: CouchDB refuses a name led by '_'. Rename it."
             )
+    if views_of(design) and not str(design.get("_id", DESIGN)).startswith(DESIGN):
+        log.warning("%s does not start with %s, so its views will never run. Correct the id.", design["_id"], DESIGN)
     if not is_javascript(design):
         return
     members = [*_view_functions(design), *_modules(("views", "lib"), design.get("views", {}).get("lib"))]
@@ -61,6 +65,8 @@ def check_deployable(design: Doc) -> None:
             log.warning("%s uses XML literals or `for each`, which CouchDB 3 no longer runs.", locate(design, member))
         else:
             members.append(member)
+    if binary := next((member for member in members if value_at(design, member).startswith(BINARY)), None):
+        raise DesignError(f"{locate(design, binary)}: the code is not UTF-8 text. Save the file as UTF-8.")
     _compile(design, members)
     _warn_of_missing_modules(design)
     warnings = {
