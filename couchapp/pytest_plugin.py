@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
-from couchapp.design.apps import RC_FILE
+from couchapp.design.apps import RC_FILE, holding
 from couchapp.errors import CouchAppError
 
 if TYPE_CHECKING:
@@ -24,7 +24,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:
-    if file_path.name.endswith(".test.js") and _app_around(file_path):
+    if file_path.name.endswith(".test.js") and holding(file_path):
         return _ScriptFile.from_parent(parent, path=file_path)
     return None
 
@@ -36,7 +36,7 @@ def couchapp_db(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[Data
 
     named = request.config.getini("couchapp_app")
     beside = request.config.rootpath / named
-    app = (beside if beside.is_dir() else named) if named else _app_around(request.path)
+    app = (beside if beside.is_dir() else named) if named else holding(request.path)
     if app is None:
         pytest.fail(f"No folder above this test has a {RC_FILE}. Name the app with the ini option couchapp_app.", False)
     with couchapp.connect(tmp_path / "couchapp.db", create=True) as db:
@@ -44,17 +44,11 @@ def couchapp_db(request: pytest.FixtureRequest, tmp_path: Path) -> Iterator[Data
         yield db
 
 
-def _app_around(path: Path) -> Path | None:
-    return next(
-        (folder for folder in path.parents if (folder / RC_FILE).is_file() or any(folder.glob("views/*/map.js"))), None
-    )
-
-
 class _ScriptFile(pytest.File):
     def collect(self) -> Iterator[pytest.Item]:
         from couchapp.js.testing import ScriptTests, Suite
 
-        app = _app_around(self.path)
+        app = holding(self.path)
         assert app
         try:
             tests = ScriptTests(Suite(app), self.path.relative_to(app).as_posix())

@@ -152,3 +152,8 @@ def test_watch_runs_again():
         assert "0 passed, 1 failed\n" in watcher.stdout
         write_files("app", {"a.test.js": "QUnit.test('t', (a) => a.ok(1));"})
         assert "1 passed, 0 failed\n" in watcher.stdout
+
+
+def test_one_file_can_be_named():
+    write_files("app", APP | {"b.test.js": 'QUnit.test("b", (assert) => assert.ok(1));'})
+    assert run("test", "app/b.test.js").out == "1 passed, 0 failed\n"

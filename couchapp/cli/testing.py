@@ -31,25 +31,26 @@ log = logging.getLogger(__name__)
 @click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Also write the results as JUnit XML.")
 @click.option("--watch", is_flag=True, help="Run again whenever a file changes, until Ctrl-C.")
 def test(app: str | None, only: str, records: str | None, reading: Options, junit: Path | None, watch: bool) -> int:
-    """Run an app's *.test.js files in V8.
+    """Run an app's *.test.js files in V8. APP may also be one such file.
 
     \b
       couchapp test
       couchapp test lilacs --records lilacs.iso
     """
     from couchapp.db.sources import documents
-    from couchapp.design.apps import current, locate
+    from couchapp.design.apps import current, holding, locate
     from couchapp.files import replacing
     from couchapp.js.junit import junit as as_junit
     from couchapp.js.soundness import check_views
     from couchapp.js.testing import Suite, is_chosen
     from couchapp.records.source import without_design
 
-    folder = locate(app) if app else current()
+    within = Path(app) if app and Path(app).is_file() else None
+    folder = (holding(within) or current()) if within else locate(app) if app else current()
 
     def run() -> int:
         suite = Suite(folder)
-        results = list(map(_shown, suite.run(only)))
+        results = list(map(_shown, suite.run(only, within)))
         if records:
             with documents([records], reading) as docs:
                 checks = check_views(suite.sandbox, without_design(docs))

@@ -47,6 +47,13 @@ def surrounding() -> Path | None:
     return None
 
 
+def holding(path: Path) -> Path | None:
+    """The app that a file lies in."""
+    return next(
+        (folder for folder in path.parents if (folder / RC_FILE).is_file() or any(folder.glob("views/*/map.js"))), None
+    )
+
+
 def current() -> Path:
     """The app that a command means when none is named."""
     if found := surrounding() or (Path() if looks_like_app(Path()) else None):

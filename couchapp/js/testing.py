@@ -57,9 +57,9 @@ class Suite:
     def paths(self) -> list[str]:
         return [path for path in self.sources if path.endswith(TEST_ENDING)]
 
-    def run(self, only: str = "") -> Iterator[TestResult]:
-        """Run the tests whose file or name contains `only`, in any case."""
-        for path in self.paths:
+    def run(self, only: str = "", within: Path | None = None) -> Iterator[TestResult]:
+        """Run the tests whose file or name contains `only`, in any case: all files' tests, or those `within` one."""
+        for path in (path for path in self.paths if within is None or within.samefile(self.folder / path)):
             try:
                 file = ScriptTests(self, path)
             except DesignError as fault:
