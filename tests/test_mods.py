@@ -227,6 +227,17 @@ def test_xml_without_our_records_does_not_pass_for_empty(text, cause):
         list(couchapp.read(saved(text), format="mets"))
 
 
+def test_a_broken_mets_file_is_named_with_its_line(either_way):
+    docs, (reject,) = sifted(saved(VOLUME.replace("Tagebuch", "Tag & Nacht")))
+    assert docs == []
+    assert "the XML is broken on line 4" in str(reject)
+
+
+def test_mets_files_joined_into_one_are_all_read(either_way):
+    docs, _ = sifted(saved(f"{VOLUME}\n{VOLUME.replace('>v1<', '>v2<')}"))
+    assert [doc["_id"] for doc in docs] == ["v1", "v2"]
+
+
 def test_one_broken_file_among_many():
     files = {f"{number // 50}/{number}.xml": mods(f"m{number}") for number in range(200)}
     write_files("tree", files | {"2/120.xml": VOLUME[:900], "readme.txt": "Scans"})

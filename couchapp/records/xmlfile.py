@@ -37,6 +37,7 @@ _UNIT_TAG = re.compile(
     rb"<(/?)(?:[\w.-]+:)?(record|mets|mods)(?=[\s/>])[^<>]*>|<!--.*?(?:-->|\Z)|<!\[CDATA\[.*?(?:]]>|\Z)", re.DOTALL
 )
 _NAMESPACE = re.compile(rb"""\s(xmlns(?::[\w.-]+)?)\s*=\s*("[^"<&\n]*"|'[^'<&\n]*')""")
+_OPENS_METS = re.compile(rb"\s*(?:<\?[^>]*>\s*|<!--(?>.*?-->)\s*)*+<((?:[\w.-]+:)?mets)[\s>]", re.DOTALL)
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*?\sencoding\s*=\s*["']([^"']+)""")
 
 
@@ -116,7 +117,10 @@ def salvaged(file: IO[bytes]) -> Iterator[Element | Broken]:
 
 
 class XmlReader(Reader):
-    """`cut` parses, and hands each record on as JSON. `elements` are the local names of a record's element."""
+    """`cut` parses, and hands each record on as JSON. `elements` are the local names of a record's element.
+
+    A file that is one METS record needs no cutting, and goes on as it is, to be parsed on any core.
+    """
 
     elements: tuple[str, ...]
     described_as: str
@@ -125,6 +129,14 @@ class XmlReader(Reader):
     def document(self, element: Element) -> Doc: ...
 
     def cut(self) -> Iterator[Raw | RecordError]:
+        try:
+            self._recode()
+        except Unfit as problem:
+            yield RecordError(Place(self.name), str(problem), self.source.head)
+            return
+        if lone := self._lone_record():
+            yield Raw(1, None, lone)
+            return
         number = 0
         for part in self._parts():
             if isinstance(part, Broken):
@@ -142,15 +154,24 @@ class XmlReader(Reader):
                     yield self.damaged(Raw(number, None, etree.tostring(element)), str(problem))
 
     def parse(self, raw: Raw, warn: Warn) -> Doc:
-        return orjson.loads(raw.data)  # type: ignore[no-any-return]
+        if raw.data.startswith(b"{"):
+            return orjson.loads(raw.data)  # type: ignore[no-any-return]
+        try:
+            return self.document(_parsed(raw.data))
+        except etree.XMLSyntaxError as problem:
+            raise Unfit(_fault(problem, raw.data, 1)) from None
+
+    def _lone_record(self) -> bytes | None:
+        root = _OPENS_METS.match(self.source.head.removeprefix(BOM))
+        if not root or "mets" not in self.elements or self.source.size > _WHOLE_BYTES:
+            return None
+        with self.source.open() as file:
+            data = file.read()
+        end = data.find(b"</%s>" % root[1])
+        return data if end > 0 and not data[end + len(root[1]) + 3 :].strip() else None
 
     def _parts(self) -> Iterator[Element | Broken]:
         """Elements that between them hold all the records. A fault costs only the record that it is in."""
-        try:
-            self._recode()
-        except Unfit as problem:
-            yield Broken(str(problem), self.source.head, is_record=False)
-            return
         done = 0
         with self.source.open() as file:
             with suppress(etree.XMLSyntaxError):
