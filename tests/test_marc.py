@@ -197,6 +197,17 @@ def test_a_missing_or_repeated_001_loses_no_record(db):
     assert db.load(couchapp.read(path)).unchanged == 4
 
 
+@pytest.mark.parametrize("field", [{"245": {"subfields": [{"a": None}]}}, ["245", "1"] * 3, {"245": 7}])
+def test_a_field_of_another_shape_is_shown(field):
+    with pytest.raises(RecordError, match=r'record 1 .*the field ."245".* is neither'):
+        fields(saved(json.dumps({"leader": LEADER, "fields": [{"001": "b1"}, field]}), "books.json"))
+
+
+def test_marcxml_gets_numbers_where_the_leader_has_blanks():
+    written = converted([{"_id": "a", "leader": "     nam         7i", "fields": [{"001": "a"}]}], "marcxml")
+    assert b"<leader>00000nam a22000007i 4500</leader>" in written
+
+
 def test_indicators_written_as_numbers():
     doc = {"leader": LEADER, "fields": [{"245": {"ind1": 1, "ind2": 0, "subfields": [{"a": "Rivers"}]}}]}
     assert fields(saved(json.dumps([doc]), "books.json")) == [[["245", "1", "0", [["a", "Rivers"]]]]]

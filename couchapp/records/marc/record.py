@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from typing import Any
 from unicodedata import is_normalized, normalize
 
+from couchapp import jsontext
 from couchapp.errors import Unfit
 from couchapp.jsontext import Doc
 
@@ -32,12 +33,7 @@ def fields_of(doc: Doc) -> list[Field]:
     """The fields of a record in either JSON form, with their text in NFC."""
     if not is_record(doc):
         raise Unfit("it is no MARC record. Use --to json, which takes any document.")
-    try:
-        return _sound(doc["fields"]) or [
-            _checked(field) for item in doc["fields"] for field in ([item] if isinstance(item, list) else _listed(item))
-        ]
-    except (TypeError, ValueError, LookupError, AttributeError):
-        raise Unfit("one of its fields has the shape of neither marc-in-json nor MARC-HASH. Correct it.") from None
+    return _sound(doc["fields"]) or [field for item in doc["fields"] for field in _mended(item)]
 
 
 def control(doc: Doc, tag: str) -> str:
@@ -82,6 +78,14 @@ def _sound(items: list[Doc]) -> list[Field] | None:
         return fields if is_normalized("NFC", "\n".join(texts)) else None
     except (TypeError, ValueError, LookupError, AttributeError):
         return None
+
+
+def _mended(item: Any) -> list[Field]:
+    try:
+        return list(map(_checked, [item] if isinstance(item, list) else _listed(item)))
+    except (TypeError, ValueError, LookupError, AttributeError):
+        shown = jsontext.text(item)[:80]
+        raise Unfit(f"the field {shown} is neither marc-in-json nor MARC-HASH, which hold text. Correct it.") from None
 
 
 def _indicator(value: Any) -> Any:

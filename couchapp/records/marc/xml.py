@@ -37,6 +37,12 @@ def _text(element: Element) -> str:
     return record.nfc("".join(map(str, element.itertext())) if len(element) else element.text or "")
 
 
+def _leader(given: str) -> str:
+    """Position 9 says Unicode. The numbers that describe binary MARC are often blank, and yaz then complains."""
+    length, base = (digits if digits.isdecimal() else "00000" for digits in (given[:5], given[12:17]))
+    return f"{length}{given[5:9]}a22{base}{given[17:20]}4500"
+
+
 class MarcXmlReader(XmlReader, MarcReader):
     elements = ("record",)
     described_as = "MARCXML"
@@ -51,10 +57,9 @@ class MarcXmlWriter(Writer):
 
     def __call__(self, doc: Doc) -> bytes:
         fields, root = record.fields_of(doc), etree.Element("record")
-        leader = doc["leader"].ljust(24)
         tag = "leader"
         try:
-            etree.SubElement(root, "leader").text = f"{leader[:9]}a{leader[10:]}"  # Position 9 says: Unicode.
+            etree.SubElement(root, "leader").text = _leader(doc["leader"].ljust(24))
             for tag, *rest in fields:
                 if len(rest) == 1:
                     etree.SubElement(root, "controlfield", tag=tag).text = rest[0]
