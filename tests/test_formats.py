@@ -215,6 +215,15 @@ def test_a_given_encoding_is_followed_with_a_warning(caplog):
     assert "looks like UTF-8" in caplog.text
 
 
+def test_a_no_break_space_is_a_blank_between_commands_and_text_in_a_literal():
+    assert shown("if\xa0p(v1) then\xa0'a\xa0b' fi") == "a\xa0b"
+
+
+def test_decomposed_accents_are_pointed_out(caplog):
+    assert shown("if v10:'Pe\u0301rez' then 'y' else 'n' fi") == "n"
+    assert "t.pft has accents apart from their letters" in caplog.text
+
+
 def test_an_empty_format_is_pointed_out(caplog):
     assert shown("") == ""
     assert "holds no commands" in caplog.text

@@ -48,6 +48,17 @@ class Tables:
     key_length: int = KEY_LENGTH
     guessed: bool = False
 
+    def source(self, path: StrPath) -> str:
+        """The text of a format or an FST, whose literals are compared with records character by character."""
+        text = self.text(path)
+        if self.encoding != "cp1258" and not unicodedata.is_normalized("NFC", text):
+            log.warning(
+                "%s has accents apart from their letters, which match only records that do too. "
+                "Unless yours do, type those letters again.",
+                path,
+            )
+        return text
+
     def text(self, path: StrPath) -> str:
         """The text of a format, an FST or a stop-word file, up to any Ctrl-Z."""
         data = read_bytes(path)

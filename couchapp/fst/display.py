@@ -38,7 +38,7 @@ class Display:
 
     def __init__(self, pft: Path, tables: Tables, width: int | None = None) -> None:
         self.pft = pft
-        commands = parse(tokenize(tables.text(pft), Position(pft, 1, 1), tables.text), for_view=False)
+        commands = parse(tokenize(tables.source(pft), Position(pft, 1, 1), tables.source), for_view=False)
         if not commands:
             log.warning("%s holds no commands, so it prints nothing.", pft)
         script = _SCRIPT.format(runtime=engine.script(RUNTIME), format=generate.function(commands))

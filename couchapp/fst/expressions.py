@@ -76,9 +76,8 @@ class ExpressionParser(ABC):
     def unexpected(self, what: str) -> FormatError:
         token = self.token
         if why := _OUT_OF_REACH.get(token.kind):
-            return FormatError(
-                token.position, f"{token.text} {why}, which a view cannot do. Rewrite the format without it."
-            )
+            limit = "a view cannot do" if self.for_view else "is not supported"
+            return FormatError(token.position, f"{token.text} {why}, which {limit}. Rewrite the format without it.")
         found = "the format ends" if token.kind == "end" else f"found {token.text[:30]!r}"
         return FormatError(token.position, f"expected {what}, but {found}. Correct the format.")
 

@@ -12,7 +12,7 @@ from couchapp.errors import DesignError
 MAX_TOKENS = 200_000
 
 _TOKEN = re.compile(
-    r"""(?P<space>[\s\x1a]+|/\*.*?\*/)
+    r"""(?P<space>[\s\x1a\xa0]+|/\*.*?\*/)
     |(?P<open_comment>/\*)
     |(?P<variable>[es]\d)
     |(?P<word>[a-z]+)

@@ -46,7 +46,7 @@ class Compiled:
 def write_view(fst: Path, app: Path, tables: Tables, skip_unsupported: bool = False) -> Compiled:
     """Create or update the app. Unless `skip_unsupported`, a line that cannot be compiled leaves it untouched."""
     parts, faults = [], []
-    for number, line in enumerate(re.split(r"\r\n?|\n", tables.text(fst)), 1):
+    for number, line in enumerate(re.split(r"\r\n?|\n", tables.source(fst)), 1):
         if line.strip():
             try:
                 parts.append(f"{generate.comment(line)}\n{_compiled(line, Position(fst, number, 1), tables)}")
@@ -82,5 +82,5 @@ def _compiled(line: str, start: Position, tables: Tables) -> str:
     if int(head[2]) > 8:
         cause = f"technique {head[2]} is not supported; 0 to 8 are. Rewrite the line with one of those."
         raise FormatError(start._replace(column=head.start(2) + 1), cause)
-    commands = parse(tokenize(line[head.end() :], start._replace(column=head.end() + 1), tables.text), for_view=True)
+    commands = parse(tokenize(line[head.end() :], start._replace(column=head.end() + 1), tables.source), for_view=True)
     return f"f.index({int(head[1])}, {int(head[2])}, {generate.function(commands)});"
