@@ -17,7 +17,7 @@ export default [
   {files: ["couchapp/js/*.js"], languageOptions: {sourceType: "script"}},
   {
     name: "what CouchDB executes",
-    files: ["{views,vendor,lib,apps}/**/*.js", "couchapp/design/templates/**/*.js", "couchapp/fst/*.js"],
+    files: ["{views,vendor,lib,apps}/**/*.js", "couchapp/design/templates/**/*.js", "couchapp/{fst,quality}/*.js"],
     ignores: ["**/*.test.js"],
     languageOptions: {ecmaVersion: 5, sourceType: "script", globals: readonly("emit", "sum", "log", "require", "module")},
     rules: {"no-unused-vars": ["error", {vars: "local", args: "none"}]}

@@ -14,7 +14,12 @@ if TYPE_CHECKING:
     from couchapp.db.results import Row, ViewResult
     from couchapp.design.assemble import assemble
     from couchapp.errors import CouchAppError, DatabaseError, DesignError, EncodingError, RecordError, UsageError
+    from couchapp.quality.dedupe import Duplicates, dedupe
+    from couchapp.quality.profile import Profile, profile
+    from couchapp.quality.schema import conforming
+    from couchapp.records.citation import Citation, parse_citation
     from couchapp.records.convert import WriteSummary, write
+    from couchapp.records.marc.host import with_citations
     from couchapp.records.source import read
 
 _MODULES = {
@@ -26,18 +31,26 @@ _MODULES = {
     "db.results": ("Row", "ViewResult"),
     "design.assemble": ("assemble",),
     "errors": ("CouchAppError", "DatabaseError", "DesignError", "EncodingError", "RecordError", "UsageError"),
+    "quality.dedupe": ("Duplicates", "dedupe"),
+    "quality.profile": ("Profile", "profile"),
+    "quality.schema": ("conforming",),
+    "records.citation": ("Citation", "parse_citation"),
     "records.convert": ("WriteSummary", "write"),
+    "records.marc.host": ("with_citations",),
     "records.source": ("read",),
 }
 
 __all__ = [
+    "Citation",
     "CouchAppError",
     "Database",
     "DatabaseError",
     "DesignError",
+    "Duplicates",
     "EncodingError",
     "HarvestSummary",
     "LoadSummary",
+    "Profile",
     "PushResult",
     "RecordError",
     "Row",
@@ -45,8 +58,13 @@ __all__ = [
     "ViewResult",
     "WriteSummary",
     "assemble",
+    "conforming",
     "connect",
+    "dedupe",
+    "parse_citation",
+    "profile",
     "read",
+    "with_citations",
     "write",
 ]
 

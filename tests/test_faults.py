@@ -44,7 +44,11 @@ def test_a_killed_load_is_finished_by_the_same_command(records):
 @pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
 def test_an_index_build_can_be_stopped_and_run_again(db, how):
     db.save([*({"_id": str(n), "ms": 3000} for n in range(50)), design(v=(SLOW, "_count"))])
-    with process(COUCHAPP, "query", "test.db", "v", stderr=subprocess.PIPE) as query:
+
+    def as_on_a_terminal():  # A shell's background jobs, and so perhaps this one, ignore SIGINT.
+        signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+    with process(COUCHAPP, "query", "test.db", "v", stderr=subprocess.PIPE, preexec_fn=as_on_a_terminal) as query:
         helpers = wait_until(psutil.Process(query.pid).children)
         query.send_signal(getattr(signal, how))
         assert b"Traceback" not in query.communicate(timeout=10)[1]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from couchapp.cli import apps, folders, isis, records, terminal, testing, views
+from couchapp.cli import apps, folders, isis, quality, records, terminal, testing, views
 
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
@@ -56,7 +56,7 @@ def _trailing_verbosity(command: click.Command) -> click.Command:
     return command
 
 
-for module in (records, views, apps, folders, testing, isis):
+for module in (records, views, apps, folders, testing, isis, quality):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             couchapp.add_command(_trailing_verbosity(command) if module in (apps, folders) else command)

@@ -11,7 +11,7 @@ from couchapp.errors import UsageError
 
 log = logging.getLogger(__name__)
 
-_KINDS = ("app", "view", "list", "show", "filter", "update", "spatial", "function", "vendor")
+_KINDS = ("app", "view", "list", "show", "filter", "update", "spatial", "function", "vendor", "validator")
 _template = click.option(
     "-t", "--template", metavar="NAME", help="Start from this folder, or from ~/.couchapp/templates/NAME."
 )
@@ -46,10 +46,12 @@ def startapp(names: tuple[str, ...], empty: bool, template: str | None) -> None:
 def generate(words: tuple[str, ...], template: str | None) -> None:
     """Add a part to an app, or make an app.
 
-    KIND is app (the default), view, list, show, filter, update, spatial, function or vendor.
+    KIND is app (the default), view, list, show, filter, update, spatial, function, vendor or validator.
+    For a validator, NAME is the JSON Schema file that it is to enforce.
 
     \b
       couchapp generate view by_author
+      couchapp generate validator catalog.schema.json
     """
     from couchapp.design import apps, scaffold
 
@@ -58,6 +60,10 @@ def generate(words: tuple[str, ...], template: str | None) -> None:
         raise UsageError(f"Give a kind ({', '.join(_KINDS)}) and a name, as in: couchapp generate view by_author")
     if kind == "app":
         _wrote(scaffold.init(Path(*rest), template))
+    elif kind == "validator":
+        from couchapp.quality.validator import write_validator
+
+        _wrote(write_validator(rest[-1], apps.own(*rest[:-1])))
     else:
         _wrote(scaffold.generate(kind, apps.own(*rest[:-1]), rest[-1], template))
 

@@ -68,3 +68,7 @@ bad_records = together(
     click.option("--skip-bad", is_flag=True, help="Go on past bad records, and keep them in a rejects file."),
     click.option("--rejects", metavar="FILE", help="The rejects file. Default: NAME.rejects.jsonl."),
 )
+
+parse_773 = click.option(
+    "--parse-773", is_flag=True, help="Add volume ($v), issue ($l) and first page ($q) to MARC 773, from its $g."
+)

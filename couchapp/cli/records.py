@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import logging
 import sys
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+import couchapp
 from couchapp.cli import options
 from couchapp.errors import counted
 from couchapp.records.formats import WRITABLE
@@ -23,8 +24,10 @@ log = logging.getLogger(__name__)
 @click.argument("db")
 @options.reading(shaping=True)
 @click.option("--update", is_flag=True, help="Replace documents whose id holds different content.")
+@click.option("--schema", metavar="FILE", help="Take a record that breaks this JSON Schema for a bad record.")
+@options.parse_773
 @options.bad_records
-def load(sources: tuple[str, ...], db: str, reading: Options, update: bool, skip_bad: bool, rejects: str | None) -> int:
+def load(sources: tuple[str, ...], db: str, reading: Options, schema: str | None, parse_773: bool, **given: Any) -> int:
     """Store records in a database, which is created if need be.
 
     Loading again changes nothing, so an interrupted load is simply run again. SOURCE may be another database.
@@ -36,8 +39,11 @@ def load(sources: tuple[str, ...], db: str, reading: Options, update: bool, skip
     from couchapp.db.connect import connect
     from couchapp.db.sources import documents
 
-    with documents(sources, reading) as docs, connect(db, create=True) as database:
-        summary = database.load(docs, update=update, skip_bad=skip_bad, rejects=rejects)
+    with documents(sources, reading) as docs:
+        docs = couchapp.with_citations(docs) if parse_773 else docs
+        docs = couchapp.conforming(docs, schema) if schema else docs
+        with connect(db, create=True) as database:
+            summary = database.load(docs, **given)
     failed = bool(summary.conflicting or summary.rejected)
     log.log(logging.WARNING if failed else logging.INFO, "%s: %s", database, summary)
     if summary.conflicting:
@@ -70,6 +76,7 @@ def load(sources: tuple[str, ...], db: str, reading: Options, update: bool, skip
     is_flag=True,
     help="For iso and id: leave out members that are no ISIS fields, instead of refusing them.",
 )
+@options.parse_773
 @options.bad_records
 def convert(
     sources: tuple[str, ...],
@@ -79,6 +86,7 @@ def convert(
     to_encoding: str | None,
     newline: str | None,
     fields_only: bool,
+    parse_773: bool,
     skip_bad: bool,
     rejects: str | None,
 ) -> int:
@@ -96,7 +104,7 @@ def convert(
     encoding = to_encoding or (reading.encoding if to in ("iso", "id") else None)
     with documents(sources, reading) as docs:
         summary = write(
-            docs,
+            couchapp.with_citations(docs) if parse_773 else docs,
             output or sys.stdout.buffer,
             to,
             encoding=encoding,
@@ -108,6 +116,8 @@ def convert(
             rejects=rejects,
         )
     log.info("Wrote %s%s.", counted(summary.written, "record"), f" to {output}" if output else "")
+    if summary.passed_over:
+        log.info("Passed over %s that are no articles or chapters.", counted(summary.passed_over, "record"))
     if summary.rejects:
         log.warning("Left out %s; see %s.", counted(summary.rejected, "bad record"), summary.rejects)
     return int(bool(summary.rejected))

@@ -26,11 +26,12 @@ _ISIS_FILES = ("iso", "id")
 
 @dataclass(frozen=True)
 class WriteSummary:
-    """What `write` did with each record."""
+    """What `write` did with each record. `passed_over` counts those that `openurl` finds to be no articles."""
 
     written: int
     rejected: int
     rejects: Path | None
+    passed_over: int = 0
 
 
 def write(
@@ -72,14 +73,16 @@ def write(
     bad = Rejects(skip_bad, rejects, docs.name if isinstance(docs, source.Records) else "")
     docs = source.reshaping(docs if format == "json" else source.without_design(docs), type, prefix)
     entries = source.entries(docs, writer)
-    written = 0
+    written = passed_over = 0
     with replacing(output) if isinstance(output, str | os.PathLike) else nullcontext(output) as file:
         file.write(writer.header)
         for entry in ids.unique(entries) if writer.writes_ids else entries:
             if isinstance(entry, RecordError):
                 bad.add(entry)
+            elif not entry.body:
+                passed_over += 1
             else:
                 written += 1
                 file.write(writer.finished(entry.id, entry.body, written))
         file.write(writer.footer)
-    return WriteSummary(written, bad.count, bad.path)
+    return WriteSummary(written, bad.count, bad.path, passed_over)

@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 
 class _Format(NamedTuple):
     module: str
-    reader: str
+    reader: str | None
     writer: str | None
 
 
@@ -31,8 +31,9 @@ _FORMATS = {
     "mets": _Format("mods.files", "MetsReader", None),
     "mods-json": _Format("mods.files", "ModsJsonReader", "ModsJsonWriter"),
     "json": _Format("jsonfile", "JsonReader", "JsonWriter"),
+    "openurl": _Format("openurl", None, "OpenUrlWriter"),
 }
-READABLE = tuple(_FORMATS)
+READABLE = tuple(name for name, format in _FORMATS.items() if format.reader)
 WRITABLE = tuple(name for name, format in _FORMATS.items() if format.writer)
 
 # A file with one of these endings is meant to hold records, so it is never passed over in silence.
@@ -42,7 +43,7 @@ SUFFIXES = frozenset((".iso", ".mst", ".id", ".json", ".jsonl", ".ndjson", ".mrc
 def reader_class(name: str) -> Callable[..., Reader]:
     if name not in READABLE:
         raise UsageError(f"{name!r} is no format that can be read. {suggest(name, READABLE)}")
-    return _imported(_FORMATS[name].module, _FORMATS[name].reader)  # type: ignore[no-any-return]
+    return _imported(_FORMATS[name].module, _FORMATS[name].reader or "")  # type: ignore[no-any-return]
 
 
 def writer_class(name: str) -> Callable[..., Writer]:

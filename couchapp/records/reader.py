@@ -14,6 +14,7 @@ from couchapp.records.encoding import Encoding
 from couchapp.records.inputs import Input
 
 Warn = Callable[[str], None]
+Step = Callable[[Doc], Doc]  # Changes a record, or raises Unfit. It may run in another process.
 
 TOO_LONG = f"it is longer than the limit of {MAX_RECORD_BYTES // 2**20} MiB. Split it, or check that the file is whole."
 
@@ -28,6 +29,7 @@ class Options:
     prefix: str | None = None
     id: str | None = None
     fallback_encoding: str | None = None
+    steps: tuple[Step, ...] = ()
 
     def __post_init__(self) -> None:
         if self.type is not None and self.type not in range(7):

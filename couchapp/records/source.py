@@ -6,7 +6,7 @@ import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from copy import copy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
@@ -21,7 +21,7 @@ from couchapp.records import encoding as encodings
 from couchapp.records import formats, recognise
 from couchapp.records.inputs import STDIN, Input, files_under
 from couchapp.records.isis import shapes
-from couchapp.records.reader import Options, Raw, Reader
+from couchapp.records.reader import Options, Raw, Reader, Step
 
 log = logging.getLogger(__name__)
 
@@ -98,6 +98,15 @@ class Records:
                 else:
                     yield item if isinstance(item, RecordError) else Entry(item[0], item[1], Place(*item[2]), item[3])
 
+    def digests(self, work: Callable[[list[Doc]], R]) -> Iterator[R | RecordError]:
+        """What `work` makes of each batch of records, and what is wrong with the others."""
+        for batch in self._spread(partial(_digested, work)):
+            for item in batch:
+                if isinstance(item, _Warning):
+                    log.warning("%s: %s", *item)
+                else:
+                    yield item
+
     def _spread(self, work: Callable[[list[Piece]], R]) -> Iterator[R]:
         batches = batched(self._pieces(), _size, _BATCH_BYTES)
         opening = list(islice(batches, _PARALLEL_BYTES // _BATCH_BYTES + 1))
@@ -161,9 +170,39 @@ class Records:
         raise problem
 
 
+@dataclass(frozen=True)
+class _Stepped:
+    """Documents that come from no file, and a step that each must take."""
+
+    docs: Iterable[Doc]
+    step: Step
+
+    def __iter__(self) -> Iterator[Doc]:
+        for doc in self.docs:
+            try:
+                yield _stepped(self.step, doc)
+            except Unfit as problem:
+                raise RecordError(Place(f"document {doc.get('_id')!r}"), str(problem)) from None
+
+
+def through(docs: Iterable[Doc], step: Step) -> Iterable[Doc]:
+    """The documents after a step. One that the step refuses is a bad record like any other."""
+    return docs.having(steps=(*docs.options.steps, step)) if isinstance(docs, Records) else _Stepped(docs, step)
+
+
 def entries(docs: Iterable[Any], render: Render) -> Iterator[Entry | RecordError]:
     """Render documents from files, a database or a plain list."""
+    if isinstance(docs, _Stepped):
+        step = docs.step
+        return entries(docs.docs, lambda doc: render(_stepped(step, doc)))
     return docs.entries(render) if isinstance(docs, Records) else entries_of(docs, render)
+
+
+def digests(docs: Iterable[Doc], work: Callable[[list[Doc]], R]) -> Iterator[R | RecordError]:
+    """Apply a module-level function to batches of records. Large files use several cores."""
+    if isinstance(docs, Records):
+        return docs.digests(work)
+    return map(work, batched(without_design(docs), lambda _: 1, 500))
 
 
 def reshaping(docs: Iterable[Doc], type: int | None, prefix: str | None) -> Iterable[Doc]:
@@ -187,6 +226,11 @@ def exact(docs: Iterable[Doc]) -> Iterable[Doc]:
     return docs.having(type=0) if isinstance(docs, Records) and docs.first.encoding else docs
 
 
+def prefix_of(docs: Iterable[Doc]) -> str:
+    """What stands before the ISIS tags, if the documents are being read with a prefix."""
+    return (docs.options.prefix if isinstance(docs, Records) else None) or ""
+
+
 def encoding_of(docs: Iterable[Doc]) -> str | None:
     """The encoding of the ISIS file that the documents come from, unless it is plain ASCII."""
     found = docs.first.encoding if isinstance(docs, Records) else None
@@ -195,7 +239,15 @@ def encoding_of(docs: Iterable[Doc]) -> str | None:
 
 def without_design(docs: Iterable[Doc]) -> Iterable[Doc]:
     """The records of a database, without its design documents."""
-    return docs if isinstance(docs, Records) else (doc for doc in docs if not str(doc.get("_id")).startswith(DESIGN))
+    return docs if isinstance(docs, Records) else (doc for doc in docs if not _is_design(doc))
+
+
+def _is_design(doc: Doc) -> bool:
+    return str(doc.get("_id")).startswith(DESIGN)
+
+
+def _stepped(step: Step, doc: Doc) -> Doc:
+    return doc if _is_design(doc) or doc.get("_deleted") else step(doc)
 
 
 def _unrecognised(source: Input) -> str:
@@ -233,11 +285,19 @@ def _decoded(piece: Piece) -> Iterator[tuple[Doc, Place] | RecordError | _Warnin
     try:
         doc = reader.decode(raw, warnings.append)
         checked_id(doc["_id"])
+        for step in reader.options.steps:
+            doc = _stepped(step, doc)
     except Unfit as problem:
         yield reader.damaged(raw, str(problem))
         return
     yield from (_Warning(place, text) for text in warnings)
     yield doc, place
+
+
+def _digested(work: Callable[[list[Doc]], R], batch: list[Piece]) -> list[R | RecordError | _Warning]:
+    items = [item for piece in batch for item in _decoded(piece)]
+    docs = [item[0] for item in items if not isinstance(item, RecordError | _Warning) and not _is_design(item[0])]
+    return [*(item for item in items if isinstance(item, RecordError | _Warning)), work(docs)]
 
 
 def _rendered(render: Render, batch: list[Piece]) -> list[Any]:

@@ -24,7 +24,7 @@ class Writer(ABC):
 
     @abstractmethod
     def __call__(self, doc: Doc) -> bytes:
-        """One record. Raises Unfit if the format cannot hold all of it."""
+        """One record. Raises Unfit if the format cannot hold all of it; is empty if the format is not meant for it."""
 
     def finished(self, id: str, body: bytes, number: int) -> bytes:
         """The record as it goes into the file, once its id and its position are settled."""

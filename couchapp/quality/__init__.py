@@ -1,0 +1,1 @@
+"""What is wrong in a catalogue: its profile, its schema and its duplicates."""

@@ -1,0 +1,129 @@
+"""A work's description, reduced to what two cataloguers would have typed alike."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+from itertools import pairwise
+from typing import NamedTuple
+from unicodedata import category, normalize
+
+from couchapp.records.article import Article
+
+
+class _Folding(dict[int, str]):
+    """For `str.translate`: accents vanish, and whatever is no letter or digit becomes a blank."""
+
+    def __missing__(self, point: int) -> str:
+        letter = chr(point)
+        self[point] = folded = "" if 0x300 <= point < 0x370 else letter if category(letter)[0] in "LNM" else " "
+        return folded
+
+
+_FOLDING = _Folding(str.maketrans({"ø": "o", "æ": "ae", "œ": "oe", "ł": "l", "đ": "d", "ı": "i", "'": "", "’": ""}))
+_MARKUP = re.compile(r"</?(?:i|b|u|em|su[bp]|inf|scp?)>|\\[a-z]+(?=\{)", re.IGNORECASE)
+_LOST_LETTER = re.compile(r"(?<=\w)[?\ufffd]+(?=[a-z])")
+# What databases append to a title: [Spanish], [Review] [34 refs], [Erratum appears in ...], (Structured abstract).
+_APPENDED = re.compile(
+    r"(?<=\S)[\s.]*(?:(?:\[[^\[\]]{0,30}\][\s.]*)+$|\[(?:corrected|(?:published )?errat|retract|comment).*)"
+    r"|\((?:\w+ )?abstract\)\W*$",
+    re.IGNORECASE,
+)
+# Where a title in another language begins.
+_PARALLEL = re.compile(r"<original>|\s=\s|\s\[(?=[^\]]{31,}\]?\W*$)|(?<=\])\.?\s(?=.{30})", re.IGNORECASE)
+_OTHER_NAME = re.compile(r"\s[=-]\s|[:/\"]|\s[(\[]")
+_OCCASION = re.compile(r"\d+(?:st|nd|rd|th)?|annual|proceedings|proc")
+_SMALL_WORDS = frozenset(
+    "a an and at d l da das de del della den der des di die do dos du e el en et for fur in la las le les los o of on "
+    "the to und y".split()
+)
+_ROMAN = {name: str(number) for number, name in enumerate("i ii iii iv v vi vii viii ix x".split(), 1)}
+_NUMERALS = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100}
+_NO_AUTHOR = frozenset(("anonymous", "anon", "unknown", "al", "others"))
+_LONGEST_TEXT = 500
+
+Name = tuple[str, ...]
+
+
+class Traits(NamedTuple):
+    """Text is in lower case, without accents or punctuation. What is unknown is empty."""
+
+    kind: str
+    titles: tuple[str, ...]  # Words, set apart by blanks.
+    authors: tuple[str, ...]  # Surnames.
+    names: frozenset[str]  # Every longer word in the authors' names.
+    hosts: tuple[Name, ...]  # The words that matter, in each name of the journal.
+    issns: frozenset[str]
+    year: int
+    volume: str
+    issue: str
+    first_page: str
+    last_page: str
+    doi: str
+    edition: str
+
+
+def words(text: str) -> list[str]:
+    text = _LOST_LETTER.sub("", text) if "?" in text or "\ufffd" in text else text
+    return (text if text.isascii() else normalize("NFKD", text)).casefold().translate(_FOLDING).split()
+
+
+def traits_of(article: Article) -> Traits:
+    titles = (title for text in article.titles for title in _titles(text))
+    surnames = (_surname(author) for author in article.authors)
+    volume = _number(article.volume)
+    return Traits(
+        article.kind,
+        tuple(dict.fromkeys(filter(None, titles)))[:4],
+        tuple(name for name in surnames if name and name not in _NO_AUTHOR)[:20],
+        frozenset(word for word in words(" ".join(article.authors[:20])) if len(word) > 2),
+        _hosts(article.host or ""),
+        frozenset(article.issns),
+        article.year or 0,
+        volume if volume.isdecimal() and volume != str(article.year) else "",  # A month or a year says nothing.
+        _number(article.issue),
+        _number(article.first_page),
+        _number(article.last_page),
+        (article.doi or "").lower(),
+        _number(article.edition),
+    )
+
+
+def _titles(text: str) -> Iterator[str]:
+    text = _APPENDED.sub("", _MARKUP.sub("", html.unescape(text[:_LONGEST_TEXT])).strip())
+    for title in _PARALLEL.split(text):
+        found = [_ROMAN.get(word, word) for word in words(title.replace("&", " and "))]
+        yield " ".join(found[found[:1] in (["the"], ["a"], ["an"]) :])
+
+
+def _surname(author: str) -> str:
+    """Of 'van der Berg, A.', 'Berg AB' and 'Anna Berg' alike."""
+    family, comma, _ = author.partition(",")
+    parts = family.split()
+    if not comma and len(parts) > 1:
+        parts = parts[:-1] if len(parts[-1].replace(".", "")) <= 3 and parts[-1].isupper() else parts[-1:]
+    return max(words(" ".join(parts)), key=len, default="")
+
+
+@lru_cache(2**12)
+def _hosts(text: str) -> tuple[Name, ...]:
+    """The whole name; and its parts, of which any may be the name that others use."""
+    text = html.unescape(text[:_LONGEST_TEXT])
+    names = (
+        tuple(word for word in words(name) if word not in _SMALL_WORDS and not _OCCASION.fullmatch(word))
+        for name in (text, *_OTHER_NAME.split(text)[:4])
+    )
+    return tuple(dict.fromkeys(filter(None, names)))
+
+
+def _number(text: str | None) -> str:
+    """The first number in '23 Suppl 1' or 'S187', or else the first word: a Roman number in digits."""
+    if found := re.search(r"\d+", text or ""):
+        return found[0].lstrip("0")
+    word = "".join(words(text or "")[:1])
+    if not re.fullmatch("[ivxlc]+", word):
+        return word
+    values = [_NUMERALS[letter] for letter in word]
+    return str(sum(-value if value < following else value for value, following in pairwise([*values, 0])))

@@ -1,0 +1,134 @@
+"""What a record says about the work that it describes, whether it is LILACS, MARC or flat JSON."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any, Literal
+
+from couchapp.jsontext import Doc
+from couchapp.records.citation import page_range
+from couchapp.records.isis import lilacs, shapes
+from couchapp.records.marc import host, record
+
+_YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d")
+_ISSN = re.compile(r"(?<![\d-])(\d{4})[- ]?(\d{3}[\dXx])(?![\dXx])")
+_DOI = re.compile(r"10\.\d{4,9}/\S+")
+
+
+@dataclass(slots=True)
+class Article:
+    """`titles` starts with the work's own; the others are translations. `host` is its journal or book."""
+
+    kind: Literal["article", "chapter", "book"]
+    titles: list[str]
+    authors: list[str] = field(default_factory=list)
+    host: str | None = None
+    issns: list[str] = field(default_factory=list)
+    isbn: str | None = None
+    year: int | None = None
+    volume: str | None = None
+    issue: str | None = None
+    first_page: str | None = None
+    last_page: str | None = None
+    doi: str | None = None
+    edition: str | None = None
+
+
+def article_of(doc: Doc, prefix: str = "") -> Article | None:
+    """None for a document of any other kind. Raises Unfit for a malformed record."""
+    if record.is_record(doc):
+        return _from_marc(doc)
+    if shapes.is_record(doc, prefix) and not isinstance(doc.get("title"), str):
+        return _from_lilacs(shapes.fields_of(doc, prefix))
+    return _from_members(doc) if "title" in doc else None
+
+
+def issns_in(text: str) -> list[str]:
+    return [f"{first}-{second.upper()}" for first, second in _ISSN.findall(text)]
+
+
+def _from_members(doc: Doc) -> Article:
+    def text(name: str) -> str | None:
+        return " ".join(_texts(doc.get(name))) or None
+
+    authors = doc.get("authors")
+    first, last = page_range(text("pages") or "")
+    return Article(
+        "article" if doc.get("journal") or doc.get("issn") else "book",
+        _texts(doc["title"]),
+        _texts(re.split(r";| and ", authors) if isinstance(authors, str) else authors),
+        text("journal"),
+        issns_in(text("issn") or ""),
+        year=_year(text("year")),
+        volume=text("volume"),
+        issue=text("issue"),
+        first_page=first,
+        last_page=last,
+        doi=_doi(text("doi")),
+    )
+
+
+def _from_lilacs(fields: list[shapes.Field]) -> Article | None:
+    texts: dict[str, list[str]] = {}
+    for tag, text in fields:
+        texts.setdefault(tag, []).append(text)
+
+    def every(*tags: str) -> list[str]:
+        return _texts([shapes.subfields(text)[0][1] for tag in tags for text in texts.get(tag, ())])
+
+    def one(*tags: str) -> str | None:
+        return next(iter(every(*tags)), None)
+
+    level = (one(lilacs.LEVEL_TAG) or "").lower()
+    if level not in lilacs.LEVELS:
+        return None  # Other ISIS databases give these tags other meanings.
+    found = Article("book", [], issns=issns_in(" ".join(every("35"))), isbn=one("69"), edition=one("63"))
+    found.year, found.doi = _year(one("65")) or _year(one("64")), _doi(one("724"))
+    found.volume, found.issue = one("31", "21"), one("32")
+    if not level.startswith("a"):
+        found.titles, found.authors = every("18", "19") or every("25"), every("16", "17") or every("23", "24")
+        return found
+    found.kind, found.host = ("article", one("30")) if level == "as" else ("chapter", one("18"))
+    found.titles, found.authors = every("12", "13"), every("10", "11")
+    pages = (value for text in texts.get("14", ()) for code, value in shapes.subfields(text) if code in "_fl")
+    found.first_page, found.last_page = page_range("-".join(pages))
+    return found
+
+
+def _from_marc(doc: Doc) -> Article:
+    fields = record.fields_of(doc)
+
+    def every(tags: str, codes: str) -> list[str]:
+        chosen = (item for item in fields if len(item) == 4 and item[0] in tags.split())
+        return _texts([" ".join(text for code, text in item[3] if code in codes).rstrip(" /:;,=") for item in chosen])
+
+    def one(tags: str, codes: str) -> str | None:
+        return next(iter(every(tags, codes)), None)
+
+    found = Article("book", every("245", "abnp") + every("242", "abnp"), every("100 110 700 710", "a"))
+    found.doi, found.isbn, found.edition = _doi(" ".join(every("024 856", "au"))), one("020", "a"), one("250", "a")
+    found.year = _year(one("260 264", "c")) or _year(record.control(doc, "008")[7:11])
+    if hosts := [item[3] for item in fields if item[0] == host.TAG and len(item) == 4]:
+        cited = host.citation_in(hosts[0])
+        found.issns, found.isbn = issns_in(" ".join(every(host.TAG, "x"))), one(host.TAG, "z")
+        in_book = not found.issns and (found.isbn or (one(host.TAG, "7") or "")[3:4] == "m")
+        found.kind = "chapter" if in_book else "article"
+        found.host = one(host.TAG, "t") or one(host.TAG, "p") or one(host.TAG, "a")
+        found.volume, found.issue, found.year = cited.volume, cited.issue, cited.year or found.year
+        found.first_page, found.last_page = cited.first_page, cited.last_page
+    return found
+
+
+def _texts(value: Any) -> list[str]:
+    items: Iterable[Any] = value if isinstance(value, list) else [value]
+    return [text for item in items if type(item) in (str, int) and (text := str(item).strip())]
+
+
+def _year(text: str | None) -> int | None:
+    return int(found[0]) if (found := _YEAR.search(text or "")) else None
+
+
+def _doi(text: str | None) -> str | None:
+    return found[0].rstrip(".,;") if (found := _DOI.search(text or "")) else None
