@@ -13,6 +13,7 @@ from couchapp.errors import CouchAppError, UsageError
 
 StrPath = str | os.PathLike[str]
 
+_DATABASE_ENDINGS = (".db", ".mst", ".xrf")
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -64,6 +65,8 @@ def check_not_a_source(output: StrPath | None, sources: Iterable[StrPath]) -> No
 def replacing(path: StrPath) -> Iterator[BinaryIO]:
     """Write to a temporary neighbour, which takes the file's place only if the block ends well."""
     target = Path(path)
+    if target.suffix.lower() in _DATABASE_ENDINGS and target.exists():
+        raise UsageError(f"{path} is named like a database, and writing it would destroy it. Name another output file.")
     try:
         if target.exists() and not target.is_file():  # A device or a pipe cannot be replaced.
             with target.open("wb") as file:

@@ -240,3 +240,11 @@ def test_a_member_that_is_no_field_is_refused_unless_only_fields_are_wanted():
     message = run("convert", "a.jsonl", "--to", "id", status=1).err
     assert "no place for its note" in message and "--fields-only" in message
     assert run("convert", "a.jsonl", "--to", "id", "--fields-only", "--newline", "lf").out == "!ID 0000004\n!v001!a\n"
+
+
+@pytest.mark.parametrize("name", ["catalog.db", "CDS.MST"])
+@pytest.mark.parametrize("command", [["convert", "a.iso", "--to", "iso"], ["push", "lilacs"]])
+def test_no_output_replaces_a_database(command, name):
+    write_files(".", {"a.iso": iso(*RECORDS), name: "years of work"})
+    assert "would destroy it" in run(*command, "-o", name, status=2).err
+    assert Path(name).read_text() == "years of work"
