@@ -134,6 +134,12 @@ def test_the_command(oai):
     assert oai.asked[0] == {"metadataPrefix": "mods", "set": "maps"}
 
 
+def test_a_password_is_neither_printed_nor_stored(oai):
+    assert "hush" not in run("harvest", oai.url.replace("//", "//ana:hush#1@"), "a.db", status=2).err
+    assert "hush" not in run("harvest", oai.url.replace("//", "//ana:hush%231@"), "a.db").err
+    assert b"hush" not in b"".join(path.read_bytes() for path in Path().glob("a.db*"))
+
+
 def test_a_wrong_address_leaves_no_database():
     with mock_server(lambda _: (404, {}, b"Not found")) as url:
         assert "status is 404" in run("harvest", url, "digital.db", status=1).err

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import NamedTuple
-from urllib.parse import parse_qsl, urlencode
+from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from lxml import etree
 
@@ -73,6 +73,12 @@ class Repository:
     def __init__(self, url: str) -> None:
         if not re.match(r"https?://", url):
             raise UsageError("A repository's address must start with http:// or https://.")
+        try:
+            _ = urlsplit(url).port
+        except ValueError:  # The address is not shown, as its password is what cannot be told from the rest.
+            raise UsageError(
+                "A repository's address has a faulty host or port. In a password, write # / ? as %23 %2F %3F."
+            ) from None
         base, _, query = url.partition("#")[0].partition("?")
         pairs = parse_qsl(query, keep_blank_values=True)
         self.given = {name: value for name, value in pairs if name in _ARGUMENTS}
