@@ -122,6 +122,10 @@ def test_an_escaped_caret_does_not_end_a_subfield():
     assert shown("v1^a", [("1", r"^ax\^2\^y^bz")]) == "x^2^y"
 
 
+def test_last_of_an_absent_field_is_empty_and_fields_print_inside_while():
+    assert shown("v2[LAST],e1:=0,while e1<2 (e1:=e1+1,v1,' ')") == "BR1.1 BR1.1 "
+
+
 def test_date():
     assert re.fullmatch(r"\d\d/\d\d/\d\d", shown("date(dateonly)"))
 
