@@ -17,7 +17,8 @@ from starlette.types import Receive, Scope, Send
 
 from couchapp.db.database import Database
 from couchapp.errors import CouchAppError, DatabaseError
-from couchapp.web.api import Api, Call, json_response
+from couchapp.web.api import Call, json_response
+from couchapp.web.page import Page
 
 log = logging.getLogger(__name__)
 
@@ -90,7 +91,7 @@ def run(db: Database, host: str, port: int, allowed_hosts: Sequence[str] = ()) -
         port,
         db.name,
     )
-    application = Application(Api(db._backend).respond, [host, *allowed_hosts])
+    application = Application(Page(db).respond, [host, *allowed_hosts])
     config = uvicorn.Config(
         application, log_level="critical", lifespan="off", ws="none", timeout_graceful_shutdown=1, server_header=False
     )
