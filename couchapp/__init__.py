@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from couchapp.db.results import Row, ViewResult
     from couchapp.design.assemble import assemble
     from couchapp.errors import CouchAppError, DatabaseError, DesignError, EncodingError, RecordError, UsageError
+    from couchapp.fst.search import Dictionary
     from couchapp.quality.dedupe import Duplicates, dedupe
     from couchapp.quality.profile import Profile, profile
     from couchapp.quality.schema import conforming
@@ -31,6 +32,7 @@ _MODULES = {
     "db.results": ("Row", "ViewResult"),
     "design.assemble": ("assemble",),
     "errors": ("CouchAppError", "DatabaseError", "DesignError", "EncodingError", "RecordError", "UsageError"),
+    "fst.search": ("Dictionary",),
     "quality.dedupe": ("Duplicates", "dedupe"),
     "quality.profile": ("Profile", "profile"),
     "quality.schema": ("conforming",),
@@ -46,6 +48,7 @@ __all__ = [
     "Database",
     "DatabaseError",
     "DesignError",
+    "Dictionary",
     "Duplicates",
     "EncodingError",
     "HarvestSummary",

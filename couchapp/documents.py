@@ -81,6 +81,11 @@ def is_plain(body: bytes) -> bool:
     return not body.startswith(b'{"_')
 
 
+def is_content(doc: Doc) -> bool:
+    """Whether it is a record: no design document, and no deletion."""
+    return not str(doc.get("_id")).startswith(DESIGN) and not doc.get("_deleted")
+
+
 def check_depth(doc: Any) -> None:
     """Refuse nesting that would overflow somebody's stack later on."""
     level = [doc]
@@ -96,17 +101,17 @@ def check_depth(doc: Any) -> None:
     raise Unfit(f"it is nested more than {MAX_DEPTH} levels deep. Flatten it.")
 
 
-def entries_of(docs: Iterable[Any], render: Render, source: str = "the documents") -> Iterator[Entry | RecordError]:
+def entries_of(docs: Iterable[Any], render: Render, source: str | None = None) -> Iterator[Entry | RecordError]:
     """Serialise documents that come as Python objects."""
     for number, doc in enumerate(docs, 1):
-        place = Place(source, number)
+        place = Place(source or "the documents", number)
         try:
             if not isinstance(doc, dict):
                 raise Unfit(f"a document must be a dict, not {type(doc).__name__}.")
             if not all(isinstance(name, str) for name in doc):
                 raise Unfit("the names of its members must be text. Write '10', not 10.")
             identifier = checked_id(doc.get("_id"))
-            place = Place(f"{source}, document {identifier!r}")
+            place = Place.of_document(source, identifier)
             check_depth(doc)
             if jsontext.has_nan(doc):
                 raise Unfit("it holds NaN or infinity, which JSON cannot hold. Use None, or text.")

@@ -29,6 +29,10 @@ class Place(NamedTuple):
     number: int | None = None
     offset: int | None = None
 
+    @classmethod
+    def of_document(cls, source: str | None, id: object) -> Place:
+        return cls(f"{source}, document {id!r}" if source else f"document {id!r}")
+
     def __str__(self) -> str:
         number = "" if self.number is None else f", record {self.number}"
         offset = "" if self.offset is None else f" (byte {self.offset})"

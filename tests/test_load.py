@@ -4,7 +4,7 @@ import base64
 from pathlib import Path
 
 import pytest
-from support import design, iso, run, stored
+from support import design, iso, public, run, stored, write_files
 
 import couchapp
 from couchapp import LoadSummary, RecordError
@@ -92,3 +92,29 @@ def test_a_database_moves_to_a_server_and_back(url):
     assert "2,012 new" in run("load", "up.db", url).err
     run("load", url, "down.db")
     assert "2,012 unchanged" in run("load", "down.db", "up.db").err
+
+
+def test_the_habits_of_cisis_users_get_advice():
+    write_files(".", {"cds.mst": "", "a.iso": iso([(1, "x")])})
+    assert "in full: cds.mst" in run("load", "cds", "new.db", status=2).err
+    assert "couchapp load a.iso catalog.db" in run("load", "a.iso", status=2).err
+
+
+def test_the_helper_files_of_a_named_master_are_passed_over():
+    files = list(public("isis/data/cds-winisis-mst").iterdir())
+    assert len(files) > 1
+    assert "0 rejected" in run("load", *files, "new.db").err
+
+
+def test_plain_json_in_a_folder_counts_only_by_itself(caplog):
+    write_files(".", {"mixed/a.iso": iso([(1, "x")]), "mixed/0.json": "{}", "plain/0.json": "{}"})
+    assert [doc["_id"] for folder in ("mixed", "plain") for doc in couchapp.read(folder)] == ["a-0000001", "0-0000001"]
+    assert caplog.text.count("0.json, which holds no library records") == 1
+
+
+def test_messages_name_the_database_and_suit_its_records(db):
+    db.save([{"_id": "m", "leader": "0" * 24, "fields": []}])
+    assert "test.db, document 'm'" in run("convert", "test.db", "--to", "iso", status=1).err
+    assert "couchapp push marc test.db" in run("query", "test.db", "by_year", status=1).err
+    run("push", "marc", "test.db", "-q")
+    assert "add --no-reduce" in run("query", "test.db", "by_year", "--include-docs", status=1).err

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from couchapp.cli import options, output, terminal
-from couchapp.errors import counted
+from couchapp.errors import UsageError, counted
 
 if TYPE_CHECKING:
     from couchapp.db.publish import Published
@@ -24,7 +24,9 @@ _exporting = options.together(
 _manner = options.together(
     click.option("--dry-run", is_flag=True, help="Show what would change, be rebuilt and be left out; change nothing."),
     click.option("--staged", is_flag=True, help="Build the new indexes first, so that no query waits for them."),
-    click.option("--force", is_flag=True, help="Overwrite edits made in the database, and send all attachments again."),
+    click.option(
+        "-f", "--force", is_flag=True, help="Overwrite edits made in the database, and send all attachments again."
+    ),
     click.option(
         "--no-atomic",
         "atomic",
@@ -68,6 +70,8 @@ def push(
 
     app, db = app_and_database(names, exporting=export or bool(output_file))
     if export or output_file:
+        if watch:
+            raise UsageError("--export pushes nothing, and prints once. Leave out --watch.")
         output.document(assemble(app, docid), output_file)
     elif watch:
         terminal.watching(app, lambda: _push(app, db, manner, docid))

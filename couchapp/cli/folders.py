@@ -72,7 +72,7 @@ def generate(words: tuple[str, ...], template: str | None) -> None:
 @click.argument("address", metavar="DB/_design/NAME")
 @click.argument("folder", required=False, type=click.Path(path_type=Path))
 @click.option("-r", "--rev", metavar="REV", help="Take this revision, if the server still has it.")
-@click.option("--force", is_flag=True, help="Write over the files of a folder that is not empty.")
+@click.option("-f", "--force", is_flag=True, help="Write over the files of a folder that is not empty.")
 def clone(address: str, folder: Path | None, rev: str | None, force: bool) -> None:
     """Write a design document as an app, into FOLDER or one called NAME.
 

@@ -84,7 +84,7 @@ def format_records(
     from couchapp.db.sources import documents
     from couchapp.fst.alphabet import Tables
     from couchapp.fst.display import Display
-    from couchapp.records.source import encoding_of, exact, without_design
+    from couchapp.records.streams import encoding_of, exact, without_design
 
     with documents([source], reading) as docs:
         tables = Tables(reading.encoding or encoding_of(docs), actab, uctab, guessed=not reading.encoding)
@@ -106,7 +106,7 @@ def format_records(
 @click.option("--pft", type=_FILE, metavar="FILE", help="Print the records through this display format.")
 @_width
 @_tables
-@options.output_format("table", "json", "jsonl")
+@options.output_format("table", "json", "jsonl", "csv")
 @options.reading(shaping=False)
 def search(
     source: str,
@@ -154,5 +154,9 @@ def search(
         elif output.chosen(format) == "table":
             for doc in docs:
                 output.line("\n".join([doc["_id"], *(f"{tag:>5}  {text}" for tag, text in fields_of(doc)), ""]))
+        elif format == "csv":
+            output.table(
+                ["id", "tag", "text"], ([doc["_id"], *field] for doc in docs for field in fields_of(doc)), format
+            )
         else:
             output.objects("docs", docs, output.chosen(format), count=len(ids))

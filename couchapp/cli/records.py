@@ -10,7 +10,7 @@ import click
 
 import couchapp
 from couchapp.cli import options
-from couchapp.errors import counted
+from couchapp.errors import UsageError, counted
 from couchapp.records.formats import WRITABLE
 
 if TYPE_CHECKING:
@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 @click.command()
-@click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
+@click.argument("sources", metavar="SOURCE...", nargs=-1)
 @click.argument("db")
 @options.reading(shaping=True)
 @click.option("--update", is_flag=True, help="Replace documents whose id holds different content.")
@@ -39,6 +39,8 @@ def load(sources: tuple[str, ...], db: str, reading: Options, schema: str | None
     from couchapp.db.connect import connect
     from couchapp.db.sources import documents
 
+    if not sources:
+        raise UsageError(f"Name both the records and the database, as in: couchapp load {db} catalog.db")
     with documents(sources, reading) as docs:
         docs = couchapp.with_citations(docs) if parse_773 else docs
         docs = couchapp.conforming(docs, schema) if schema else docs

@@ -43,7 +43,7 @@ def test(app: str | None, only: str, records: str | None, reading: Options, juni
     from couchapp.js.junit import junit as as_junit
     from couchapp.js.soundness import check_views
     from couchapp.js.testing import Suite, is_chosen
-    from couchapp.records.source import without_design
+    from couchapp.records.streams import without_design
 
     within = Path(app) if app and Path(app).is_file() else None
     folder = (holding(within) or current()) if within else locate(app) if app else current()

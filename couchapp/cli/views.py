@@ -9,11 +9,22 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from couchapp.cli import options, output
+from couchapp.errors import DatabaseError
 
 if TYPE_CHECKING:
     from couchapp.records.reader import Options
 
 log = logging.getLogger(__name__)
+
+
+# CouchDB's refusals, in terms of our options.
+_ADVICE = {
+    "is invalid for reduce": "For the map's rows, add --no-reduce.",
+    "No rows can match": "Swap --startkey and --endkey: the lesser comes first, or with --descending the greater.",
+    "Multi-key fetches": "Add --group, or --no-reduce.",
+    "grouping on a map view": "Only reduced rows can be grouped. Leave out --group, --group-level or --no-reduce.",
+    "invalid for map-only": "Leave out --reduce.",
+}
 
 
 def _key(name: str, *aliases: str, help: str) -> options.Decorator:
@@ -81,7 +92,13 @@ def query(source: str, view: str, app: str | None, format: str | None, reading: 
     from couchapp.db.sources import queryable
 
     with queryable(source, view, app, reading) as db:
-        output.view(db.query(view, **typed(given)), output.chosen(format))
+        try:
+            output.view(db.query(view, **typed(given)), output.chosen(format))
+        except DatabaseError as problem:
+            for words, advice in _ADVICE.items():
+                if words in problem.reason:
+                    problem.add_note(advice)
+            raise
 
 
 @click.command()
@@ -100,6 +117,7 @@ def demo(db: Path) -> None:
     for words in (
         ["query", db, "by_type", "--group-level", 1],
         ["query", db, "center", "--key", "CO113", "--format", "csv"],
+        ["profile", db],
         ["query", "YOUR-EXPORT.iso", "au_countries", "--group"],
         ["load", "YOUR-EXPORT.iso", "catalog.db"],
         ["push", "lilacs", "catalog.db"],
@@ -116,6 +134,7 @@ def demo(db: Path) -> None:
 @click.option(
     "--host",
     default="127.0.0.1",
+    metavar="ADDRESS",
     show_default=True,
     help="Address to listen on. Any other lets everybody on that network read the records.",
 )

@@ -10,8 +10,9 @@ from couchapp import progress
 from couchapp.db import params as parameters
 from couchapp.db.backend import ALL_DOCS, STAGING, Backend
 from couchapp.db.results import ViewResult
+from couchapp.design.apps import FOR_KIND
 from couchapp.design.document import views_of
-from couchapp.documents import DESIGN, Entry, entries_of, storable_body
+from couchapp.documents import DESIGN, Entry, entries_of, is_content, storable_body
 from couchapp.errors import DatabaseError, RecordError, counted, suggest
 from couchapp.files import StrPath
 from couchapp.jsontext import Doc
@@ -176,8 +177,19 @@ class Database:
             raise self._unknown(view)
         return found[0]
 
+    def _sample(self) -> Doc:
+        """The first record, or an empty document."""
+        rows = self._backend.query(None, ALL_DOCS, {"limit": len(self._backend.designs()) + 1, "include_docs": True})
+        return next((row.doc for row in list(rows) if row.doc and is_content(row.doc)), {"_id": ""})
+
+    def _app(self) -> str:
+        """The bundled app that suits the records."""
+        from couchapp.records.recognise import kind_of
+
+        return FOR_KIND.get(kind_of(self._sample()), "lilacs")
+
     def _unknown(self, view: str) -> DatabaseError:
         views = self._views()
         names = {f"{design}/{name}" if "/" in view else name for design, name in views}
-        advice = suggest(view, names) if views else f"It has no views yet; add some, as in: couchapp push lilacs {self}"
+        advice = suggest(view, names) if views else f"It has no views yet; add some: couchapp push {self._app()} {self}"
         return DatabaseError(f"{self} has no view {view}. {advice}", 404, "not_found")

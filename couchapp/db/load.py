@@ -12,7 +12,7 @@ from couchapp.db.backend import Backend, Outcome
 from couchapp.documents import DESIGN, Entry, batched, storable_body
 from couchapp.errors import CouchAppError, DatabaseError, RecordError, counted
 from couchapp.jsontext import Doc
-from couchapp.records import ids, source
+from couchapp.records import ids, streams
 from couchapp.records.rejects import Rejects
 
 log = logging.getLogger(__name__)
@@ -55,7 +55,7 @@ def load(backend: Backend, docs: Iterable[Doc], update: bool, rejects: Rejects) 
         summary.rejected, summary.rejects = rejects.count, rejects.path
 
     def good_entries() -> Iterator[Entry]:
-        for entry in ids.unique(source.entries(docs, storable_body)):
+        for entry in ids.unique(streams.entries(docs, storable_body)):
             if isinstance(entry, RecordError):
                 reject(entry)
             if stop:

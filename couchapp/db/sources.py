@@ -17,9 +17,8 @@ from couchapp.errors import DesignError, UsageError, suggest
 from couchapp.jsontext import Doc
 from couchapp.records.inputs import STDIN
 from couchapp.records.reader import Options
-from couchapp.records.source import Records, reshaping
-
-_APPS = {"isis": "lilacs", "marc": "marc", "mods": "mods"}
+from couchapp.records.source import Records
+from couchapp.records.streams import Stream, exact, reshaping, without_design
 
 
 def is_database(name: str) -> bool:
@@ -27,6 +26,8 @@ def is_database(name: str) -> bool:
         return True
     if os.path.exists(name):  # noqa: PTH110 - pathlib's raises on a name that Windows does not allow.
         return is_sqlite(Path(name))
+    if not is_path(name) and (master := next(filter(os.path.isfile, (f"{name}.mst", f"{name}.MST")), None)):
+        raise UsageError(f"Name the master file in full: {master}. For a CouchDB database called {name}, give its URL.")
     return name.lower().endswith(".db") or (name != STDIN and not is_path(name) and "/" not in name)
 
 
@@ -43,7 +44,7 @@ def documents(names: Sequence[str], options: Options) -> Iterator[Iterable[Doc]]
     if options.id or options.format:
         raise UsageError("--id and --from apply to record files; a database's documents keep their ids.")
     with connect(names[0]) as db:
-        yield reshaping(db.documents(), options.type, options.prefix)
+        yield reshaping(Stream(db.documents(), str(db)), options.type, options.prefix)
 
 
 @contextmanager
@@ -57,8 +58,6 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
         return
     import tempfile
 
-    from couchapp.records.source import exact, without_design
-
     with documents([name], options) as docs, tempfile.TemporaryDirectory(prefix="couchapp-") as folder:
         design = None if view == "_all_docs" else _design_with(view, app or _default_app(docs))
         with connect(Path(folder, "records.db"), create=True) as db:
@@ -71,8 +70,8 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
 def _default_app(docs: Iterable[Doc]) -> str | Path:
     if around := apps.surrounding():
         return around
-    if isinstance(docs, Records) and docs.first.kind in _APPS:
-        return _APPS[docs.first.kind]
+    if isinstance(docs, Records) and docs.first.kind in apps.FOR_KIND:
+        return apps.FOR_KIND[docs.first.kind]
     raise UsageError("No bundled app suits these documents. Name the app that has the view with --app.")
 
 

@@ -8,7 +8,8 @@ from pathlib import Path
 from couchapp.errors import DesignError, UsageError, suggest
 from couchapp.files import StrPath
 
-BUNDLED = ("lilacs", "marc", "mods")
+FOR_KIND = {"isis": "lilacs", "marc": "marc", "mods": "mods"}  # The bundled app for each kind of record.
+BUNDLED = tuple(FOR_KIND.values())
 RC_FILE = ".couchapprc"
 TYPES_FILE = ".couchapptypes"
 OWN_FILES = (RC_FILE, TYPES_FILE, ".couchappignore", "_id", "_docs")

@@ -11,10 +11,7 @@ from couchapp.errors import DesignError, suggest
 _TEMPLATES = Path(__file__).with_name("templates")
 _MARKERS: Files = {
     apps.RC_FILE: b"{}\n",
-    ".couchappignore": (
-        b'[\n  // Regular expressions for the names that must not be published.\n  "README", '
-        b'".*\\\\.(iso|mst|xrf|mrc)$"\n]\n'
-    ),
+    ".couchappignore": b'[\n  // Regular expressions for the names that must not be published.\n  "README"\n]\n',
 }
 _FOLDERS = {"list": "lists", "show": "shows", "filter": "filters", "update": "updates", "spatial": "spatial"}
 

@@ -18,7 +18,7 @@ from couchapp.files import StrPath
 from couchapp.jsontext import Doc
 from couchapp.quality.matching import contradict, judge
 from couchapp.quality.traits import Traits, traits_of
-from couchapp.records import source
+from couchapp.records import streams
 from couchapp.records.article import article_of
 from couchapp.records.rejects import Rejects
 
@@ -72,7 +72,7 @@ def dedupe(
     bad = Rejects(skip_bad, rejects, "dedupe")
     found: list[_Work | None] = []
     for name, docs in (sources if isinstance(sources, Mapping) else {"": sources}).items():
-        for batch in source.digests(source.exact(docs), partial(_works, name, source.prefix_of(docs))):
+        for batch in streams.digests(streams.exact(docs), partial(_works, name, streams.prefix_of(docs))):
             for item in [batch] if isinstance(batch, RecordError) else batch:
                 if isinstance(item, RecordError):
                     bad.add(item)
@@ -103,7 +103,7 @@ def _works(name: str, prefix: str, docs: list[Doc]) -> list[_Work | RecordError 
         try:
             article = article_of(doc, prefix)
         except Unfit as problem:
-            return RecordError(Place(f"{name}, document {doc.get('_id')!r}".lstrip(", ")), str(problem))
+            return RecordError(Place.of_document(name, doc.get("_id")), str(problem))
         if article is None or not (traits := traits_of(article)).titles:
             return None
         return _Work(str(doc.get("_id")), name, article.titles[0], traits)

@@ -11,8 +11,9 @@ from couchapp.jsontext import Doc
 from couchapp.quality.findings import field_name, findings, literature_types
 from couchapp.quality.infer import inferred_schema
 from couchapp.quality.tally import WHOLE, Tally, tally_of
-from couchapp.records import source
+from couchapp.records import streams
 from couchapp.records.isis import shapes
+from couchapp.records.source import Records
 
 _COMMONEST = 5
 
@@ -33,7 +34,7 @@ class Profile:
 def profile(docs: Iterable[Doc]) -> Profile:
     """Profile ISIS or MARC records. Other documents are passed over, and a damaged record is a finding."""
     tally = Tally()
-    for part in source.digests(source.exact(docs), partial(tally_of, source.prefix_of(docs))):
+    for part in streams.digests(streams.exact(docs), partial(tally_of, streams.prefix_of(docs))):
         if isinstance(part, RecordError):
             tally.cases["unreadable", "", "", ""].note(str(part.place), part.cause)
         else:
@@ -45,7 +46,7 @@ def profile(docs: Iterable[Doc]) -> Profile:
         faults = [f" {id}: {text}" for cases in tally.cases.values() for id, text in cases.examples.items()]
         raise CouchAppError(f"The source holds no ISIS or MARC record that can be read.{''.join(faults[:1])}")
     kind, type, prefix = tally.shapes.most_common(1)[0][0]
-    if isinstance(docs, source.Records) and docs.first.encoding:  # Read as type 0, but not stored so.
+    if isinstance(docs, Records) and docs.first.encoding:  # Read as type 0, but not stored so.
         type = shapes.DEFAULT_TYPE if docs.options.type is None else docs.options.type
     elif type == 3 and tally.shapes[kind, 4, prefix]:
         type = 4

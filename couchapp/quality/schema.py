@@ -14,7 +14,7 @@ from couchapp.design.text import read_json
 from couchapp.errors import CouchAppError, Unfit
 from couchapp.files import StrPath
 from couchapp.jsontext import Doc
-from couchapp.records import source
+from couchapp.records import streams
 
 _LONGEST_MESSAGE = 200
 
@@ -24,7 +24,7 @@ def conforming(docs: Iterable[Doc], schema: Doc | StrPath) -> Iterable[Doc]:
 
     Design documents are exempt, and members led by '_', but for `_id`, are not looked at.
     """
-    return source.through(docs, partial(_checked, json.dumps(read_schema(schema))))
+    return streams.through(docs, partial(_checked, json.dumps(read_schema(schema))))
 
 
 def read_schema(schema: Doc | StrPath) -> Doc:

@@ -14,9 +14,10 @@ from couchapp.errors import RecordError, UsageError
 from couchapp.files import StrPath, check_not_a_source, replacing
 from couchapp.jsontext import Doc
 from couchapp.records import encoding as encodings
-from couchapp.records import formats, ids, source
+from couchapp.records import formats, ids, streams
 from couchapp.records.isis import shapes
 from couchapp.records.rejects import Rejects
+from couchapp.records.source import Records
 
 log = logging.getLogger(__name__)
 
@@ -54,13 +55,13 @@ def write(
     A member that `iso` and `id` have no place for is refused, or with `fields_only` left out.
     Design documents are written only as `json`.
     """
-    if isinstance(docs, source.Records) and isinstance(output, str | os.PathLike):
+    if isinstance(docs, Records) and isinstance(output, str | os.PathLike):
         check_not_a_source(output, docs.paths)
     if newline not in (None, *_NEWLINES):
         raise UsageError(f"The line end must be lf or crlf, not {newline!r}.")
     if encoding and format not in _ISIS_FILES and encodings.named(encoding) != encodings.UTF8:
         raise UsageError(f"{format} is always written as UTF-8. Leave out --to-encoding.")
-    chosen = encodings.named(encoding or source.encoding_of(docs) or "utf-8")
+    chosen = encodings.named(encoding or streams.encoding_of(docs) or "utf-8")
     writer = formats.writer_class(format)(
         chosen, _NEWLINES[newline] if newline else os.linesep.encode(), prefix or "", fields_only
     )
@@ -68,11 +69,11 @@ def write(
         log.info("Writing %s; for another encoding, pass --to-encoding.", chosen.name)
         type = 0  # The one shape that keeps the order of fields and every blank.
     elif format == "isis-json" and type is None:
-        type = docs.options.type if isinstance(docs, source.Records) else None
+        type = docs.options.type if isinstance(docs, Records) else None
         type = shapes.DEFAULT_TYPE if type is None else type
-    bad = Rejects(skip_bad, rejects, docs.name if isinstance(docs, source.Records) else "")
-    docs = source.reshaping(docs if format == "json" else source.without_design(docs), type, prefix)
-    entries = source.entries(docs, writer)
+    bad = Rejects(skip_bad, rejects, docs.name if isinstance(docs, Records) else "")
+    docs = streams.reshaping(docs if format == "json" else streams.without_design(docs), type, prefix)
+    entries = streams.entries(docs, writer)
     written = passed_over = 0
     with replacing(output) if isinstance(output, str | os.PathLike) else nullcontext(output) as file:
         file.write(writer.header)

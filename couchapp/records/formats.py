@@ -37,7 +37,9 @@ READABLE = tuple(name for name, format in _FORMATS.items() if format.reader)
 WRITABLE = tuple(name for name, format in _FORMATS.items() if format.writer)
 
 # A file with one of these endings is meant to hold records, so it is never passed over in silence.
-SUFFIXES = frozenset((".iso", ".mst", ".id", ".json", ".jsonl", ".ndjson", ".mrc", ".marc", ".xml"))
+JSON_SUFFIXES = frozenset((".json", ".jsonl", ".ndjson"))
+LIBRARY_SUFFIXES = frozenset((".iso", ".mst", ".id", ".mrc", ".marc", ".xml"))
+SUFFIXES = JSON_SUFFIXES | LIBRARY_SUFFIXES
 
 
 def reader_class(name: str) -> Callable[..., Reader]:

@@ -4,29 +4,28 @@ from __future__ import annotations
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
 from copy import copy
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 from couchapp import progress, workers
-from couchapp.documents import DESIGN, Entry, Render, batched, checked_id, entries_of
+from couchapp.documents import Entry, Render, batched, checked_id, is_content
 from couchapp.errors import CouchAppError, Place, RecordError, Unfit, UsageError, counted
 from couchapp.files import StrPath
 from couchapp.jsontext import Doc
 from couchapp.records import encoding as encodings
 from couchapp.records import formats, recognise
 from couchapp.records.inputs import STDIN, Input, files_under
-from couchapp.records.isis import shapes
-from couchapp.records.reader import Options, Raw, Reader, Step
+from couchapp.records.reader import Options, Raw, Reader
 
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES = 2**19
 _PARALLEL_BYTES = 2**21  # Below this, starting helper processes costs more than it saves.
+_BESIDE_A_MASTER = frozenset(".xrf .ifp .iyp .cnt .n01 .n02 .l01 .l02 .ly1 .ly2 .fdt .fst .pft .fmt .stw .par".split())
 
 R = TypeVar("R")
 Piece = tuple[Reader, Raw] | RecordError
@@ -64,7 +63,10 @@ class Records:
         self._parts: list[Reader | Path] = []
         if options.encoding and options.encoding.lower() not in encodings.MARC8_NAMES:
             encodings.named(options.encoding)
+        masters = {path[:-4].lower() for path in self.paths if path.lower().endswith(".mst")}
         for path in self.paths:
+            if path[:-4].lower() in masters and path[-4:].lower() in _BESIDE_A_MASTER:
+                continue  # As from the pattern cds.*
             self._parts.append(Path(path) if path != STDIN and Path(path).is_dir() else self._reader(Input(path)))
         if not self._parts:
             raise UsageError("Name at least one file to read.")
@@ -140,10 +142,16 @@ class Records:
 
     def _readers_in(self, folder: Path) -> Iterator[Reader | RecordError]:
         passed_over = []
+        # Plain JSON among library records is a note or a listing. By itself, it is what was meant.
+        wants_json = self.options.format or not any(
+            path.suffix.lower() in formats.LIBRARY_SUFFIXES for path in files_under(folder)
+        )
         for path in files_under(folder):
             try:
                 source = Input(str(path), folder)
-                if source.suffix in formats.SUFFIXES or recognise.format_of(source) not in (None, "json"):
+                if not wants_json and source.suffix in formats.JSON_SUFFIXES and recognise.format_of(source) == "json":
+                    log.warning("Passed over %s, which holds no library records. To read it too, name it.", path)
+                elif source.suffix in formats.SUFFIXES or recognise.format_of(source) not in (None, "json"):
                     yield self._reader(source)
                 elif source.suffix != ".xrf":
                     passed_over.append(path.name)
@@ -170,90 +178,10 @@ class Records:
         raise problem
 
 
-@dataclass(frozen=True)
-class _Stepped:
-    """Documents that come from no file, and a step that each must take."""
-
-    docs: Iterable[Doc]
-    step: Step
-
-    def __iter__(self) -> Iterator[Doc]:
-        for doc in self.docs:
-            try:
-                yield _stepped(self.step, doc)
-            except Unfit as problem:
-                raise RecordError(Place(f"document {doc.get('_id')!r}"), str(problem)) from None
-
-
-def through(docs: Iterable[Doc], step: Step) -> Iterable[Doc]:
-    """The documents after a step. One that the step refuses is a bad record like any other."""
-    return docs.having(steps=(*docs.options.steps, step)) if isinstance(docs, Records) else _Stepped(docs, step)
-
-
-def entries(docs: Iterable[Any], render: Render) -> Iterator[Entry | RecordError]:
-    """Render documents from files, a database or a plain list."""
-    if isinstance(docs, _Stepped):
-        step = docs.step
-        return entries(docs.docs, lambda doc: render(_stepped(step, doc)))
-    return docs.entries(render) if isinstance(docs, Records) else entries_of(docs, render)
-
-
-def digests(docs: Iterable[Doc], work: Callable[[list[Doc]], R]) -> Iterator[R | RecordError]:
-    """Apply a module-level function to batches of records. Large files use several cores."""
-    if isinstance(docs, Records):
-        return docs.digests(work)
-    return map(work, batched(without_design(docs), lambda _: 1, 500))
-
-
-def reshaping(docs: Iterable[Doc], type: int | None, prefix: str | None) -> Iterable[Doc]:
-    """The same documents, with ISIS records in another ISIS-JSON type or with another prefix."""
-    if type is None and prefix is None:
-        return docs
-    if isinstance(docs, Records):
-        return docs.having(type=docs.options.type if type is None else type, prefix=prefix or docs.options.prefix)
-    Options(type=type, prefix=prefix)  # Refuses a wrong type or prefix.
-
-    def one(doc: Doc) -> Doc:
-        with suppress(Unfit):  # What is no sound ISIS record goes on unchanged, for the next step to judge.
-            return shapes.reshaped(doc, type, prefix or "", lambda text: log.warning("%r: %s", doc.get("_id"), text))
-        return doc
-
-    return map(one, docs)
-
-
-def exact(docs: Iterable[Doc]) -> Iterable[Doc]:
-    """ISIS files in the one type that keeps the order of fields and every blank; other documents as they are."""
-    return docs.having(type=0) if isinstance(docs, Records) and docs.first.encoding else docs
-
-
-def prefix_of(docs: Iterable[Doc]) -> str:
-    """What stands before the ISIS tags, if the documents are being read with a prefix."""
-    return (docs.options.prefix if isinstance(docs, Records) else None) or ""
-
-
-def encoding_of(docs: Iterable[Doc]) -> str | None:
-    """The encoding of the ISIS file that the documents come from, unless it is plain ASCII."""
-    found = docs.first.encoding if isinstance(docs, Records) else None
-    return found.name if found and found != encodings.ASCII else None
-
-
-def without_design(docs: Iterable[Doc]) -> Iterable[Doc]:
-    """The records of a database, without its design documents."""
-    return docs if isinstance(docs, Records) else (doc for doc in docs if not _is_design(doc))
-
-
-def _is_design(doc: Doc) -> bool:
-    return str(doc.get("_id")).startswith(DESIGN)
-
-
-def _stepped(step: Step, doc: Doc) -> Doc:
-    return doc if _is_design(doc) or doc.get("_deleted") else step(doc)
-
-
 def _unrecognised(source: Input) -> str:
     if not source.head.strip():
         return "is empty. Export the records again."
-    if source.suffix in (".xrf", ".ifp", ".cnt", ".n01", ".n02", ".l01", ".l02", ".fdt", ".fst"):
+    if source.suffix in _BESIDE_A_MASTER:
         return "is a helper file of an ISIS database. Name the .mst file beside it."
     if source.head.startswith((b"PK\x03\x04", b"Rar!", b"7z\xbc")):
         return "is an archive or an office document. Unpack it, and name the record file inside."
@@ -285,8 +213,8 @@ def _decoded(piece: Piece) -> Iterator[tuple[Doc, Place] | RecordError | _Warnin
     try:
         doc = reader.decode(raw, warnings.append)
         checked_id(doc["_id"])
-        for step in reader.options.steps:
-            doc = _stepped(step, doc)
+        for step in reader.options.steps if is_content(doc) else ():
+            doc = step(doc)
     except Unfit as problem:
         yield reader.damaged(raw, str(problem))
         return
@@ -296,7 +224,7 @@ def _decoded(piece: Piece) -> Iterator[tuple[Doc, Place] | RecordError | _Warnin
 
 def _digested(work: Callable[[list[Doc]], R], batch: list[Piece]) -> list[R | RecordError | _Warning]:
     items = [item for piece in batch for item in _decoded(piece)]
-    docs = [item[0] for item in items if not isinstance(item, RecordError | _Warning) and not _is_design(item[0])]
+    docs = [item[0] for item in items if not isinstance(item, RecordError | _Warning) and is_content(item[0])]
     return [*(item for item in items if isinstance(item, RecordError | _Warning)), work(docs)]
 
 

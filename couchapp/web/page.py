@@ -11,7 +11,7 @@ from urllib.parse import quote
 from starlette.responses import Response
 
 from couchapp import progress, tabular
-from couchapp.db.backend import ALL_DOCS, STAGING
+from couchapp.db.backend import STAGING
 from couchapp.db.database import Database
 from couchapp.design.apps import bundled
 from couchapp.design.document import value_at, views_of
@@ -83,12 +83,12 @@ class Page:
     def _catalogue(self, _: dict[str, str]) -> Doc:
         stored = self.db._backend.designs()
         designs = {doc["_id"].removeprefix(DESIGN): doc for doc in stored if not doc["_id"].endswith(STAGING)}
-        first = [row.doc for row in self.db.query(ALL_DOCS, limit=len(stored) + 1, include_docs=True)]
         return {
             "name": self.db.name,
             "argument": str(self.db),
             "records": self.db.info()["doc_count"] - len(stored),
-            "kind": next((cards.summary(doc)["kind"] for doc in first if doc and doc["_id"][:1] != "_"), None),
+            "kind": cards.summary(self.db._sample())["kind"],
+            "app": self.db._app(),
             "searchable": [name for name, doc in designs.items() if value_at(doc, (FST, "alphabet"))],
             "views": [
                 {"design": design, "name": name, "reduces": bool(view.get("reduce"))}

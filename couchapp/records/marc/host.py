@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 
 from couchapp.jsontext import Doc
-from couchapp.records import source
+from couchapp.records import streams
 from couchapp.records.citation import Citation, parse_citation
 from couchapp.records.marc import record
 
@@ -24,7 +24,7 @@ def with_citations(docs: Iterable[Doc]) -> Iterable[Doc]:
 
     A subfield that exists already is kept, and other documents pass unchanged.
     """
-    return source.through(docs, _completed)
+    return streams.through(docs, _completed)
 
 
 def citation_in(subfields: list[list[str]]) -> Citation:

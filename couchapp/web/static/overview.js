@@ -32,10 +32,9 @@ export function overview(catalogue, _, signal) {
   ];
 }
 
-function advice({argument, records, views, kind}) {
+function advice({argument, records, views, app}) {
   if (records && views.length) return null;
   const db = /^[\w./:@%+-]+$/.test(argument) ? argument : `"${argument}"`;
-  const app = ["marc", "mods"].includes(kind) ? kind : "lilacs";
   return element("section", {className: "card advice"},
     !records && [element("p", {}, say("noRecords")), copyable(`couchapp load ${say("yourFile")} ${db}`)],
     !views.length && [element("p", {}, say("noViews")), copyable(`couchapp push ${app} ${db}`)]);

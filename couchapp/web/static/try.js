@@ -20,7 +20,7 @@ const trusted = globalThis.trustedTypes?.createPolicy("worker", {createScriptURL
 
 export function tryView(catalogue, _, signal) {
   const storageKey = `couchapp:${catalogue.name}`;
-  const start = `function (doc) {\n  ${STARTS[catalogue.kind ?? "lilacs"].join("\n  ")}\n}`;
+  const start = `function (doc) {\n  ${STARTS[catalogue.kind].join("\n  ")}\n}`;
   const saved = JSON.parse(sessionStorage.getItem(storageKey)) ?? {map: start, reduce: "_count", sample: "500"};
   const results = element("div", {className: "results", "aria-live": "polite"});
   let running;
