@@ -29,4 +29,5 @@ install_project() {
     "$BIN/python" -m pip install --quiet --disable-pip-version-check --editable ".$1"
     cp pyproject.toml "$stamp"
   fi
+  "$BIN/python" -m compileall -q couchapp
 }

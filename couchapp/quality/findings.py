@@ -117,22 +117,24 @@ def _stray_carets(tally: Tally) -> Iterator[Doc]:
 
 def _misspelt(column: Column) -> Iterator[tuple[str, str]]:
     """Rarer values that differ from a frequent one in case, accents, blanks or punctuation, or by one letter."""
-    usual: dict[str, str] = {}
+    by_initial: dict[str, dict[str, str]] = {}  # Another first letter makes another word, as in 'Gatos' and 'Ratos'.
     for value, count in column.values.most_common(_COMPARED):
         if count >= _FREQUENT and re.search(r"[^\W\d_]{2}", value) and not re.search(r"\d{4}", value):  # No dates.
-            usual.setdefault(" ".join(words(value)), value)
-    for value, count in column.values.items() if usual else ():
+            plain = " ".join(words(value))
+            by_initial.setdefault(plain[:1], {}).setdefault(plain, value)
+    for value, count in column.values.items() if by_initial else ():
         plain = " ".join(words(value))
+        usual = by_initial.get(plain[:1], {})
         if usual.get(plain, value) != value:
             yield value, usual[plain]
-        elif len(plain) > 3:
-            for other, _, _ in process.extract(plain, usual.keys(), scorer=OSA.distance, score_cutoff=1):
+        elif usual and len(plain) > 3:
+            for other, _, _ in process.extract(plain, list(usual), scorer=OSA.distance, score_cutoff=1):
                 if column.values[usual[other]] >= _FREQUENT * count and _is_slip(plain, other):
                     yield value, usual[other]
                     break
 
 
 def _is_slip(value: str, usual: str) -> bool:
-    """Not so for 'Hepatitis A' beside 'Hepatitis B', for 'Gatos' beside 'Ratos', or for another number."""
+    """Not so for 'Hepatitis A' beside 'Hepatitis B', nor for another number."""
     changed = Counter(usual.split()) - Counter(value.split())
-    return value[0] == usual[0] and bool(changed) and all(len(word) > 4 and word.isalpha() for word in changed)
+    return bool(changed) and all(len(word) > 4 and word.isalpha() for word in changed)

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from functools import lru_cache
-from operator import itemgetter
-from typing import IO
+from itertools import accumulate
+from operator import add, itemgetter
+from typing import IO, TypeVar
 
 from couchapp.errors import RecordError, Unfit
 from couchapp.records.reader import Raw, Reader
@@ -23,6 +24,20 @@ _FIELD_ENDS, _RECORD_ENDS = frozenset(b"#\x1e"), b"#\x1d"
 _LEADER = re.compile(rb"\d{5}[^\r\n]{7}\d{5}[^\r\n]{7}(?:[0-9A-Za-z ]{3}\d{9}|[#\x1e][#\x1d])")
 _BREAK = re.compile(rb"\r*\n|\r")
 _REMEDY = "Export the record again."
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Memo(dict[K, V]):
+    """A function's results so far. `itemgetter` fetches many at once, several times as fast as it could be called."""
+
+    def __init__(self, function: Callable[[K], V]) -> None:
+        self.function = function
+
+    def __missing__(self, key: K) -> V:
+        self[key] = value = self.function(key)
+        return value
 
 
 def recognises(head: bytes) -> bool:
@@ -61,7 +76,7 @@ def directory(data: bytes) -> tuple[Sequence[bytes], bytes, Sequence[int], Seque
     area = data[base:-1]
     if not count and not area:
         return (), area, (), ()
-    cells = _entries(count).unpack_from(data, LEADER)
+    cells = _entries("3s4s5s", count).unpack_from(data, LEADER)
     numbers = itemgetter(*cells[1::3], *cells[2::3])(_NUMBERS) if count else ()
     sizes, starts = numbers[:count], numbers[count:]
     ends = [start + size - 1 for start, size in zip(starts, sizes, strict=True)]
@@ -70,6 +85,29 @@ def directory(data: bytes) -> tuple[Sequence[bytes], bytes, Sequence[int], Seque
         if fills and _FIELD_ENDS.issuperset(itemgetter(-1, *ends)(area)):
             return cells[0::3], area, starts, ends
     raise Unfit(f"the field lengths in its directory do not match its bytes, as after recoding. {_REMEDY}")
+
+
+def data_area(data: bytes) -> tuple[bytes, bytes]:
+    """The fields without their last terminator, and that terminator; both empty if the record does not look so."""
+    base = int(data[12:17]) if data[12:17].isdigit() else 0
+    is_plausible = LEADER < base < len(data) - 1 and data[base - 1] == data[-2] and data[-2] in _FIELD_ENDS
+    return (data[base:-2], data[-2:-1]) if is_plausible else (b"", b"")
+
+
+def tags_in_order(data: bytes, sizes: list[int]) -> Sequence[bytes] | None:
+    """The tags, if the directory lists fields of just these sizes, one after the other.
+
+    Nearly every record is so, and writing the directory that it should have is quicker than reading the one it has.
+    """
+    count = len(sizes)
+    if count < 2 or int(data[12:17]) != LEADER + _ENTRY * count + 1:
+        return None
+    cells = [b""] * (3 * count)
+    cells[0::3] = tags = _entries("3s9x", count).unpack_from(data, LEADER)
+    cells[1::3] = itemgetter(*sizes)(_SIZE_CELLS)
+    cells[2::3] = itemgetter(*map(add, accumulate(sizes, initial=0), range(count)))(_START_CELLS)
+    written = b"".join(cells)
+    return tags if len(written) == _ENTRY * count and data.startswith(written, LEADER) else None
 
 
 def assemble(leader: bytes, fields: Sequence[tuple[bytes, bytes]], field_end: bytes, record_end: bytes) -> bytes:
@@ -92,22 +130,20 @@ def assemble(leader: bytes, fields: Sequence[tuple[bytes, bytes]], field_end: by
     return field_end.join([head, *(content for _, content in fields), record_end])
 
 
-class _Numbers(dict[bytes, int]):
-    """The value of each directory cell seen so far; looking it up is several times as quick as parsing it."""
-
-    def __missing__(self, cell: bytes) -> int:
-        if not cell.isdigit():
-            raise Unfit(f"its directory holds {cell!r} in place of a number. {_REMEDY}")
-        self[cell] = int(cell)
-        return self[cell]
+def _number(cell: bytes) -> int:
+    if not cell.isdigit():
+        raise Unfit(f"its directory holds {cell!r} in place of a number. {_REMEDY}")
+    return int(cell)
 
 
-_NUMBERS = _Numbers()
+_NUMBERS = Memo(_number)
+_SIZE_CELLS: Memo[int, bytes] = Memo(lambda size: b"%04d" % (size + 1))
+_START_CELLS: Memo[int, bytes] = Memo(lambda start: b"%05d" % start)
 
 
-@lru_cache(maxsize=512)
-def _entries(count: int) -> struct.Struct:
-    return struct.Struct("3s4s5s" * count)
+@lru_cache(maxsize=1024)
+def _entries(layout: str, count: int) -> struct.Struct:
+    return struct.Struct(layout * count)
 
 
 def _skip_filler(file: IO[bytes], offset: int) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from operator import itemgetter
 
 from couchapp.errors import RecordError, Unfit
 from couchapp.jsontext import Doc
@@ -11,6 +12,7 @@ from couchapp.records.isis.base import IsisReader, IsisWriter, tag_name
 from couchapp.records.reader import Raw
 
 _LEADER = b"000000000000000000004500"
+_TAG_NAMES: iso2709.Memo[bytes, str] = iso2709.Memo(tag_name)
 
 
 class IsoReader(IsisReader):
@@ -18,6 +20,16 @@ class IsoReader(IsisReader):
         return iso2709.cut(self)
 
     def fields(self, raw: Raw) -> tuple[int, list[str], list[str]]:
+        area, end = iso2709.data_area(raw.data)
+        if end:
+            try:
+                text = self.encoding.decode(area)
+            except Unfit:
+                text = ""  # The slower way names the fault.
+            texts = text.split(end.decode())
+            sizes = list(map(len, texts if len(text) == len(area) else area.split(end)))
+            if len(sizes) == len(texts) and (tags := iso2709.tags_in_order(raw.data, sizes)):
+                return raw.number, list(itemgetter(*tags)(_TAG_NAMES)), texts
         tags, area, starts, ends = iso2709.directory(raw.data)
         return raw.number, list(map(tag_name, tags)), self.slices(area, starts, ends)
 
