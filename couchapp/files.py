@@ -37,6 +37,11 @@ def decode_text(data: bytes) -> str:
     return data.decode(marked_encoding(data) or "utf-8")
 
 
+def ends_lines_with_cr(data: bytes) -> bool:
+    """Whether text has carriage returns and no line feed at all, as old Macintosh programs save it."""
+    return b"\r" in data and b"\n" not in data
+
+
 def read_bytes(path: StrPath) -> bytes:
     try:
         return Path(path).read_bytes()
@@ -83,6 +88,5 @@ def replacing(path: StrPath) -> Iterator[BinaryIO]:
     except BrokenPipeError:
         raise
     except OSError as problem:
-        raise CouchAppError(
-            f"{path} cannot be written: {problem.strerror}. Check the folder, its permissions and the free space."
-        ) from None
+        advice = "Check the folder, its permissions and the free space, and that no other program has the file open."
+        raise CouchAppError(f"{path} cannot be written: {problem.strerror}. {advice}") from None

@@ -206,3 +206,10 @@ def test_an_ignored_name_may_spell_its_accents_either_way(pattern, name):
 def test_an_upper_case_json_file_stays_text_with_a_warning(caplog):
     assert built({"DATA.JSON": "[1]"})["DATA"] == "[1]"
     assert "DATA.JSON is stored as text" in caplog.text
+
+
+def test_a_script_may_end_its_lines_with_bare_carriage_returns():
+    files = {"views/v/map.js": "function (doc) {\r// !code lib/a.js\remit(a);\r}\r", "lib/a.js": "// A\rvar a = 1;"}
+    doc = built(files | {"note.txt": "one\rtwo"})
+    assert doc["views"]["v"]["map"] == "function (doc) {\n// A\nvar a = 1;\nemit(a);\n}"
+    assert doc["note"] == "one\rtwo"

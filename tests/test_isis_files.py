@@ -248,3 +248,12 @@ def test_no_output_replaces_a_database(command, name):
     write_files(".", {"a.iso": iso(*RECORDS), name: "years of work"})
     assert "would destroy it" in run(*command, "-o", name, status=2).err
     assert Path(name).read_text() == "years of work"
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_id_text_may_end_its_lines_with_bare_carriage_returns(encoding):
+    Path("a.id").write_bytes("!ID 7\r!v010!Inês\r!v012!Rivers\r\r!ID 9\r!v010!Ben\r".encode(encoding))
+    assert list(couchapp.read("a.id", type=1)) == [
+        {"_id": "a-0000007", "mfn": 7, "10": ["Inês"], "12": ["Rivers"]},
+        {"_id": "a-0000009", "mfn": 9, "10": ["Ben"]},
+    ]

@@ -14,10 +14,10 @@ from couchapp.design import apps, macros
 from couchapp.design.attachments import attachment_files, content_type
 from couchapp.design.document import Assembled, Member, Origin
 from couchapp.design.ignore import Ignore, data_reason
-from couchapp.design.text import read_json, read_text
+from couchapp.design.text import read_json, read_text, text_of
 from couchapp.documents import DESIGN, entries_of, storable_body
 from couchapp.errors import DesignError, RecordError
-from couchapp.files import StrPath, decode_text, read_bytes
+from couchapp.files import StrPath, read_bytes
 from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
@@ -161,7 +161,7 @@ class _Mapper:
             log.warning("%s is stored as text, as by couchapp 1.0.2. To store its JSON, end its name in .json.", path)
         data = read_bytes(path)
         try:
-            text = decode_text(data)
+            text = text_of(path, data)
         except UnicodeDecodeError:
             if path.suffix == ".js":  # As base64, code could only fail later and more obscurely.
                 log.warning("%s is not UTF-8, so it is stored as base64 and cannot run. Save it as UTF-8.", path)

@@ -8,16 +8,24 @@ from pathlib import Path
 from typing import Any
 
 from couchapp.errors import DesignError
-from couchapp.files import decode_text, read_bytes
+from couchapp.files import decode_text, ends_lines_with_cr, read_bytes
 
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 
 
+def text_of(path: Path, data: bytes) -> str:
+    """UTF-8, or UTF-16 as Notepad saves it, without the byte-order mark. Raises UnicodeDecodeError.
+
+    Line endings stay, except bare carriage returns in a script: there a macro would run on to the end of the file.
+    """
+    text = decode_text(data)
+    return text.replace("\r", "\n") if path.suffix.lower() == ".js" and ends_lines_with_cr(text.encode()) else text
+
+
 def read_text(path: Path) -> str:
-    """UTF-8, or UTF-16 as Notepad saves it, without the byte-order mark. Line endings stay."""
     data = read_bytes(path)
     try:
-        return decode_text(data)
+        return text_of(path, data)
     except UnicodeDecodeError as problem:
         line = data.count(b"\n", 0, problem.start) + 1
         raise DesignError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None

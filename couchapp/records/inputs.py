@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-import io
 import os
 import sys
 import weakref
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from io import BufferedIOBase
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 from couchapp.errors import CouchAppError
 from couchapp.files import marked_encoding, unreadable
@@ -33,10 +34,10 @@ class Input:
         self.recoded = False
         try:
             if name == STDIN:
-                self._spool(sys.stdin.buffer)
+                self._spool(_blocks(sys.stdin.buffer))
             elif not self.path.is_file():
                 with self.path.open("rb") as pipe:
-                    self._spool(pipe)
+                    self._spool(_blocks(pipe))
             self._look()
             if self.head.startswith(b"\x1f\x8b"):
                 self._unzip()
@@ -54,26 +55,26 @@ class Input:
     def recode(self, encoding: str, errors: str = "strict") -> None:
         """From now on, present the text as UTF-8."""
         with self.path.open(encoding=encoding, errors=errors, newline="") as stream:
-            self._spool(stream)
+            self._spool(text.encode(errors="surrogateescape") for text in iter(lambda: stream.read(2**20), ""))
         self.recoded = True
+
+    def use_line_feeds(self) -> None:
+        """From now on, present each carriage return as a line feed."""
+        with self.open() as file:
+            self._spool(block.replace(b"\r", b"\n") for block in _blocks(file))
 
     def _look(self) -> None:
         with self.path.open("rb", buffering=0) as file:
             self.head = file.read(HEAD_BYTES)
             self.size = os.fstat(file.fileno()).st_size
 
-    def _spool(self, stream: Any) -> None:
-        import shutil
+    def _spool(self, blocks: Iterable[bytes]) -> None:
         import tempfile
 
         handle, name = tempfile.mkstemp(prefix="couchapp-")
-        weakref.finalize(self, Path(name).unlink, missing_ok=True)
+        weakref.finalize(self, _discard, Path(name))
         with os.fdopen(handle, "wb") as copy:
-            if isinstance(stream, io.TextIOBase):
-                while text := stream.read(2**20):
-                    copy.write(text.encode(errors="surrogateescape"))
-            else:
-                shutil.copyfileobj(stream, copy)
+            copy.writelines(blocks)
         self.path = Path(name)
         self._look()
 
@@ -83,7 +84,7 @@ class Input:
 
         try:
             with gzip.open(self.path) as stream:
-                self._spool(stream)
+                self._spool(_blocks(stream))
         except (EOFError, gzip.BadGzipFile, zlib.error) as problem:
             raise CouchAppError(f"{self.name} is a damaged gzip file ({problem}). Copy or compress it again.") from None
 
@@ -95,6 +96,15 @@ class Input:
             self.recode(encoding)
         except UnicodeError:
             raise CouchAppError(f"{self.name} starts as {encoding} text but is not. Save it as UTF-8.") from None
+
+
+def _blocks(stream: IO[bytes] | BufferedIOBase) -> Iterator[bytes]:
+    return iter(lambda: stream.read(2**20), b"")
+
+
+def _discard(path: Path) -> None:
+    with suppress(OSError):  # Windows refuses while a reader, or a virus scanner, still has it open.
+        path.unlink()
 
 
 def files_under(folder: Path) -> Iterator[Path]:

@@ -7,9 +7,11 @@ from collections.abc import Iterator
 
 from couchapp.documents import MAX_RECORD_BYTES
 from couchapp.errors import RecordError, Unfit
+from couchapp.files import ends_lines_with_cr
 from couchapp.jsontext import Doc
+from couchapp.records.inputs import Input
 from couchapp.records.isis.base import IsisReader, IsisWriter, tag_name
-from couchapp.records.reader import TOO_LONG, Raw
+from couchapp.records.reader import TOO_LONG, Options, Raw
 
 _START = re.compile(rb"!ID[ \t]*(\d{1,9})[ \t]*(\r?\n|$)")
 _FIELD = re.compile(rb"\n![vV](\d{1,5})!")
@@ -29,6 +31,11 @@ def _without_blank_lines(text: bytes) -> bytes:
 
 
 class IdReader(IsisReader):
+    def __init__(self, source: Input, options: Options) -> None:
+        if ends_lines_with_cr(source.head):
+            source.use_line_feeds()
+        super().__init__(source, options)
+
     def cut(self) -> Iterator[Raw | RecordError]:
         number = start = offset = 0
         lines: list[bytes] = []
