@@ -30,6 +30,10 @@ class NoAnswer(CouchAppError):
     timed_out = False
 
 
+class TooLarge(CouchAppError):
+    """An answer is longer than its caller will hold."""
+
+
 class Client:
     """`ca_file` holds the certificates to trust; `ca_setting` is how a user names that file."""
 
@@ -65,17 +69,29 @@ class Client:
             time.sleep(pause)
         raise ValueError("attempts must be at least 1")
 
+    def fetch(self, url: str, params: dict[str, str], most_bytes: int) -> tuple[requests.Response, bytes]:
+        """The response to a GET, and its body. Raises TooLarge once that passes `most_bytes`, unpacked."""
+        body = bytearray()
+
+        def receive(response: requests.Response, **_: Any) -> None:
+            body.clear()
+            for piece in response.iter_content(2**16):
+                body.extend(piece)
+                if len(body) > most_bytes:
+                    response.close()
+                    raise TooLarge
+
+        # As a hook, it reads within each attempt, so that a connection dropped half-way is tried again.
+        return self.send("GET", url, params=params, stream=True, hooks={"response": receive}), bytes(body)
+
     def _may_pass(self, problem: requests.RequestException) -> bool:
         """A server that was never reached is reported at once; one that goes away may be restarting."""
-        if isinstance(
-            problem, requests.exceptions.SSLError | requests.Timeout | requests.TooManyRedirects | ValueError
-        ):
-            return self.has_answered and isinstance(problem, requests.exceptions.SSLError | requests.ConnectTimeout)
-        return (
-            self.has_answered
-            or "Connection aborted" in str(problem)
-            or not isinstance(problem, requests.ConnectionError)
-        )
+        if isinstance(problem, requests.exceptions.SSLError | requests.ConnectTimeout):
+            return self.has_answered
+        if isinstance(problem, requests.Timeout | requests.TooManyRedirects | ValueError):
+            return False
+        was_reached = "Connection aborted" in str(problem) or not isinstance(problem, requests.ConnectionError)
+        return self.has_answered or was_reached
 
     def _explained(self, problem: requests.RequestException) -> NoAnswer:
         if isinstance(problem, requests.exceptions.SSLError):

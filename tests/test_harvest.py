@@ -1,5 +1,6 @@
 """Harvesting from a loopback OAI-PMH repository that plays each thing that real ones do."""
 
+import gzip
 from pathlib import Path
 from types import SimpleNamespace
 from urllib.parse import parse_qsl, urlsplit
@@ -338,3 +339,14 @@ def test_a_page_loads_nothing_external(oai, db):
     oai.faults = {1: lambda page: doctype + page.replace(b"Rivers", b"&x;", 1)}
     assert db.harvest(oai.url, skip_bad=True).rejected == 1
     assert "SECRET" not in str(list(db.documents()))
+
+
+@pytest.mark.parametrize("packed", [False, True])
+def test_a_page_beyond_the_limit_is_refused_and_the_harvest_resumes(oai, db, monkeypatch, packed):
+    monkeypatch.setattr("couchapp.records.oai.MAX_PAGE_BYTES", 2**20)
+    page = b" " * 2**21
+    oai.faults = {2: (200, {"Content-Encoding": "gzip"}, gzip.compress(page)) if packed else (200, {}, page)}
+    with pytest.raises(CouchAppError, match=r"beyond the limit of 1 MiB.*--set"):
+        db.harvest(oai.url)
+    db.harvest(oai.url)
+    assert (ids(db), oai.starts) == (ALL, [0, 2, 2, 4])

@@ -21,6 +21,8 @@ from couchapp.records.mods import convert as mods
 from couchapp.records.mods.files import identifier as mods_identifier
 from couchapp.records.xmlfile import SAFE, Broken, Element, local_name, oai_header, records_in, salvaged
 
+MAX_PAGE_BYTES = 256 * 2**20
+
 _DATE = re.compile(r"\d{4}-\d\d-\d\d(T\d\d:\d\d:\d\dZ)?")
 _IDENTIFIER = re.compile(rb"<(?:[\w.-]+:)?identifier>\s*([^<\s]*)")
 _PREFERRED = ("mets", "mods", "marc21", "marcxml", "marc")
@@ -129,11 +131,16 @@ class Repository:
     def _ask(self, verb: str, arguments: dict[str, str] | None = None) -> tuple[Element, list[Element | Broken]]:
         """The answer, and the records in it."""
         try:
-            response = self.client.send("GET", self.url, params={"verb": verb, **(arguments or {})})
+            response, content = self.client.fetch(self.url, {"verb": verb, **(arguments or {})}, MAX_PAGE_BYTES)
+        except http.TooLarge:
+            raise CouchAppError(
+                f"{self.label} answers {verb} with a page beyond the limit of {MAX_PAGE_BYTES // 2**20} MiB. "
+                "Check the address, or harvest in smaller parts, with --set or --since and --until."
+            ) from None
         except http.NoAnswer as problem:
             raise CouchAppError(f"{self.label} {problem}") from None
         try:
-            root, records = _read(response.content)
+            root, records = _read(content)
         except Unfit as problem:
             fault = str(problem)
         else:
