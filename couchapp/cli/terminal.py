@@ -13,6 +13,7 @@ from typing import NoReturn
 
 import click
 
+from couchapp.cli import windows
 from couchapp.errors import CouchAppError, UsageError
 
 log = logging.getLogger("couchapp")
@@ -59,7 +60,7 @@ def run(command: click.Command, name: str) -> NoReturn:
 
         show_progress()
     try:
-        status = command.main(prog_name=name, standalone_mode=False)
+        status = command.main(windows.expanded(sys.argv[1:]), prog_name=name, standalone_mode=False)
         sys.stdout.flush()
     except click.ClickException as problem:
         problem.__dict__["message"] = _without_logins(problem.message)
@@ -68,10 +69,10 @@ def run(command: click.Command, name: str) -> NoReturn:
     except (click.Abort, KeyboardInterrupt) as stop:
         say("\n".join(["Interrupted.", *getattr(stop.__cause__ or stop, "__notes__", [])]))
         status = 130
-    except BrokenPipeError:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        status = 1
     except (CouchAppError, OSError) as problem:
+        if isinstance(problem, BrokenPipeError) or windows.is_closed_pipe(problem):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
         if log.isEnabledFor(logging.DEBUG):
             log.debug("", exc_info=True)
         if isinstance(problem, OSError):
@@ -111,4 +112,4 @@ def command_line(words: Sequence[object]) -> str:
     program = ["python", "-m", "couchapp"] if started.suffix == ".py" else ["couchapp"]
     if started.suffix != ".py" and not shutil.which("couchapp"):
         program = [str(started.relative_to(Path.cwd()) if started.is_relative_to(Path.cwd() / ".venv") else started)]
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*program, *map(str, words)])
+    return (subprocess.list2cmdline if windows.HERE else shlex.join)([*program, *map(str, words)])

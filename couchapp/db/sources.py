@@ -58,7 +58,11 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
         return
     import tempfile
 
-    with documents([name], options) as docs, tempfile.TemporaryDirectory(prefix="couchapp-") as folder:
+    with (
+        documents([name], options) as docs,
+        # After Ctrl-C a helper process may still have the file open, and then Windows refuses to delete it.
+        tempfile.TemporaryDirectory(prefix="couchapp-", ignore_cleanup_errors=True) as folder,
+    ):
         design = None if view == "_all_docs" else _design_with(view, app or _default_app(docs))
         with connect(Path(folder, "records.db"), create=True) as db:
             db.load(without_design(exact(docs) if view == "fst" and options.type is None else docs))

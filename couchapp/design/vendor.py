@@ -84,9 +84,9 @@ def _git_clone(source: str, scratch: Path) -> Path:
     folder = scratch / (
         re.split(r"[/:\\]", url.rstrip("/").removesuffix(".git").rstrip("/"))[-1].strip(".") or "vendor"
     )
-    done = subprocess.run(
-        ["git", "clone", "--quiet", "--", url, folder], capture_output=True, text=True, errors="replace", check=False
-    )
+    # Git for Windows changes line endings by default, and a view with other bytes has another index.
+    command = ["git", "-c", "core.autocrlf=false", "clone", "--quiet", "--", url, str(folder)]
+    done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=False)
     if done.returncode:
         raise DesignError(f"git could not fetch {shown}: {_LOGIN.sub('', done.stderr.strip())}\nCheck the URL.")
     return folder

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import sqlite3
 import threading
+import weakref
 from collections.abc import Generator, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from couchapp import jsontext, progress
 from couchapp.db import params as parameters
@@ -22,6 +23,8 @@ from couchapp.jsontext import Doc
 if TYPE_CHECKING:
     from couchapp.db.embedded.index import Index, StoredView
 
+T = TypeVar("T")
+
 
 class Embedded(Backend):
     def __init__(self, path: str, create: bool) -> None:
@@ -30,10 +33,14 @@ class Embedded(Backend):
         self._indexes: dict[str, tuple[str, Index]] = {}  # By design id, with the revision.
         self._building: dict[str, threading.Lock] = {}
         self._background: list[threading.Thread] = []
+        self._readings: weakref.WeakSet[Generator[Any, None, None]] = weakref.WeakSet()
 
     def close(self) -> None:
         for thread in self._background:
             thread.join()
+        for reading in list(self._readings):
+            with suppress(ValueError):  # Another thread is reading it just now.
+                reading.close()
         self.file.close()
 
     def info(self) -> Doc:
@@ -92,13 +99,10 @@ class Embedded(Backend):
             return store.designs(db)
 
     def records(self) -> Iterator[Doc]:
-        with self.file.reading() as db:
-            for row in db.execute("SELECT id, rev, deleted, body FROM docs WHERE NOT deleted ORDER BY id"):
-                if not row[0].startswith(DESIGN.encode()):
-                    yield store.as_doc(db, store.Stored(*row), attachments=True)
+        return self._until_closed(self._records())
 
     def query(self, design: str | None, view: str, params: Doc) -> ViewResult:
-        lines = self._answer(design, view, parameters.parse(params, all_docs=design is None))
+        lines = self._until_closed(self._answer(design, view, parameters.parse(params, all_docs=design is None)))
         head, dropped = next(lines)
         return ViewResult(head, lines, dropped)
 
@@ -114,6 +118,18 @@ class Embedded(Backend):
         with progress.task(f"Compacting {self.label}"):
             self.drop_unused_indexes()
             self.file.vacuum()
+
+    def _until_closed(self, reading: Generator[T, None, None]) -> Generator[T, None, None]:
+        """Let `close` end a reading. Its cursors would keep the file open, and Windows could not move or delete it."""
+        self._readings.add(reading)
+        yield from reading
+        self.file.check_open()
+
+    def _records(self) -> Generator[Doc, None, None]:
+        with self.file.reading() as db:
+            for row in db.execute("SELECT id, rev, deleted, body FROM docs WHERE NOT deleted ORDER BY id"):
+                if not row[0].startswith(DESIGN.encode()):
+                    yield store.as_doc(db, store.Stored(*row), attachments=True)
 
     def _answer(self, design: str | None, view: str, query: parameters.Query) -> Generator[Any, None, None]:
         """Yields the head and the dropped documents, then the rows, all from one snapshot."""

@@ -95,11 +95,14 @@ class File:
             db.close()
         self._idle.clear()
 
+    def check_open(self) -> None:
+        if self._closed:
+            raise DatabaseError(f"{self.label} is closed. Use it, and read its rows, inside its `with` block.")
+
     @contextmanager
     def connection(self) -> Iterator[sqlite3.Connection]:
         """A connection with no transaction begun. One left open is rolled back."""
-        if self._closed:
-            raise DatabaseError(f"{self.label} is closed. Use it inside its `with` block.")
+        self.check_open()
         db = None
         try:
             try:
@@ -112,8 +115,7 @@ class File:
             code = getattr(problem, "sqlite_errorcode", 0) & 0xFF
             if code == sqlite3.SQLITE_INTERRUPT:
                 raise KeyboardInterrupt from None
-            if self._closed:
-                raise DatabaseError(f"{self.label} is closed. Read the rows inside its `with` block.") from None
+            self.check_open()
             if code not in _ADVICE:
                 raise
             raise DatabaseError(f"{self.label}: {problem}. {_ADVICE[code]}") from None
