@@ -101,9 +101,9 @@ def refresh(db: sqlite3.Connection, view: int, touched: str, reducer: Reducer | 
             ],
         )
     db.execute(
-        "UPDATE spans SET key = x'', id = x'' WHERE view = ?1 AND (key, id) = (SELECT key, id FROM spans "
-        "WHERE view = ?1 ORDER BY key, id LIMIT 1)",
-        (view,),
+        "UPDATE spans SET key = x'', id = x'' WHERE view = :view AND (key, id) = "
+        "(SELECT key, id FROM spans WHERE view = :view ORDER BY key, id LIMIT 1)",
+        {"view": view},
     )
     total, moved = 0, []
     for key, id, before, size in db.execute(
