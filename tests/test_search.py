@@ -81,6 +81,8 @@ def dictionary(tmp_path_factory):
         ("soil $ $ plant", ""),
         ("soil $$ water", "2"),
         ("ana . ben", ""),
+        ('soil . water $ "and"', "2"),
+        ('(soil . water) $ "and"', ""),
         ('"maps (old) + new"', "2"),
         ('"maps (o$"', "2"),
         ('"maps (o"$', "2"),

@@ -20,7 +20,7 @@ _TOKEN = re.compile(
     re.IGNORECASE | re.VERBOSE,
 )
 _WORDS = {"AND": "*", "OR": "+", "NOT": "^", "ANDNOT": "^"}
-_LEVELS = ("+", "*^", "G", "F", ".$")  # From the loosest to the tightest.
+_LEVELS = ("+", "*^", "G", "F", ".", "$")  # From the loosest to the tightest.
 
 
 @dataclass
