@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -31,6 +32,18 @@ def task(title: str, total: int | None = None) -> Iterator[Task]:
     finally:
         _running.remove(current)
         _notify()
+
+
+@contextmanager
+def quietly() -> Iterator[None]:
+    """Hold back this package's messages, for a trial of work that is done again in earnest."""
+    log = logging.getLogger("couchapp")
+    level = log.level
+    log.setLevel(logging.ERROR)
+    try:
+        yield
+    finally:
+        log.setLevel(level)
 
 
 def running() -> list[Task]:

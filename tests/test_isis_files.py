@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import logging
 import random
 import struct
 from pathlib import Path
@@ -257,3 +258,22 @@ def test_id_text_may_end_its_lines_with_bare_carriage_returns(encoding):
         {"_id": "a-0000007", "mfn": 7, "10": ["Inês"], "12": ["Rivers"]},
         {"_id": "a-0000009", "mfn": 9, "10": ["Ben"]},
     ]
+
+
+def test_reading_a_folder_leaves_the_callers_logging_as_it_was(caplog):
+    write_files("records", {"a.id": "!ID 1\n!v010!Ana\n"})
+    logging.disable(logging.INFO)
+    try:
+        assert len(list(couchapp.read("records"))) == 1
+        logging.getLogger("couchapp").info("Held back")
+    finally:
+        logging.disable(logging.NOTSET)
+    assert not caplog.text
+
+
+def test_a_query_on_a_damaged_file_gives_advice_that_can_be_followed():
+    Path("a.id").write_text("!ID 1\n!v001!BR1.1\n!ID x\n")
+    cause, advice = run("-q", "query", "a.id", "center", status=1).err.splitlines()
+    assert "a.id, record 2" in cause
+    loaded = run(*advice.partition(": couchapp ")[2].replace("RECORDS", "a.id").split(), status=1)
+    assert "1 new" in loaded.err

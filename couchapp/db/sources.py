@@ -13,7 +13,7 @@ from couchapp.db.embedded.file import is_sqlite
 from couchapp.design import apps
 from couchapp.design.document import Assembled, views_of
 from couchapp.documents import DESIGN
-from couchapp.errors import DesignError, UsageError, suggest
+from couchapp.errors import CouchAppError, DesignError, RecordError, UsageError, suggest
 from couchapp.jsontext import Doc
 from couchapp.records.inputs import STDIN
 from couchapp.records.reader import Options
@@ -65,10 +65,21 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
     ):
         design = None if view == "_all_docs" else _design_with(view, app or _default_app(docs))
         with connect(Path(folder, "records.db"), create=True) as db:
-            db.load(without_design(exact(docs) if view == "fst" and options.type is None else docs))
+            _fill(db, exact(docs) if view == "fst" and options.type is None else docs)
             if design:
                 db.push(design)
             yield db
+
+
+def _fill(db: Database, docs: Iterable[Doc]) -> None:
+    """Load a temporary database. The load's own advice would name options and a database that the user lacks."""
+    try:
+        db.load(without_design(docs))
+    except (CouchAppError, KeyboardInterrupt) as problem:
+        problem.__notes__ = []
+        if isinstance(problem, RecordError):
+            problem.add_note("To pass over bad records, use a database: couchapp load RECORDS catalog.db --skip-bad")
+        raise
 
 
 def _default_app(docs: Iterable[Doc]) -> str | Path:

@@ -14,7 +14,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from couchapp import jsontext
+from couchapp import jsontext, progress
 from couchapp.design import apps
 from couchapp.design.assemble import BINARY, assemble, authored
 from couchapp.design.attachments import content_type
@@ -237,10 +237,8 @@ def _binary(value: str) -> bytes | None:
 
 def _built(folder: Path) -> Doc:
     """The document that a folder gives, quietly; an empty one if it gives none."""
-    logging.disable(logging.WARNING)
     try:
-        return assemble(folder)
+        with progress.quietly():
+            return assemble(folder)
     except DesignError:
         return {}
-    finally:
-        logging.disable(logging.NOTSET)

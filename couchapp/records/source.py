@@ -167,14 +167,11 @@ class Records:
 
     def _first_in(self, folder: Path) -> Reader:
         problem: CouchAppError = CouchAppError(f"{folder} holds no record files. Name a file, or another folder.")
-        logging.disable(logging.WARNING)  # What there is to say about this file is said when it is read.
-        try:
+        with progress.quietly():  # What there is to say about this file is said when it is read.
             for found in self._readers_in(folder):
                 if isinstance(found, Reader):
                     return found
                 problem = found
-        finally:
-            logging.disable(logging.NOTSET)
         raise problem
 
 
