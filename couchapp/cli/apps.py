@@ -121,9 +121,8 @@ def pushapps(folder: Path, db: str | None, export: bool, output_file: str | None
 @click.argument("folder", type=click.Path(path_type=Path))
 @click.argument("db", required=False)
 @_exporting
-@click.option(
-    "--no-atomic", "--force", "-b", "--browse", is_flag=True, expose_value=False, hidden=True
-)  # As 1.0.2 took them.
+# These do nothing, but couchapp 1.0.2 took them.
+@click.option("--no-atomic", "--force", "-b", "--browse", is_flag=True, expose_value=False, hidden=True)
 def pushdocs(folder: Path, db: str | None, export: bool, output_file: str | None) -> None:
     """Save each JSON file and subfolder of FOLDER as a document, over the database's own."""
     from couchapp.db.publish import documents_in, publish_documents, targets
@@ -165,9 +164,8 @@ def _report(pushes: Iterable[Published], dry_run: bool, opens: bool) -> None:
         result = push.result
         rebuilds = ", ".join(result.rebuilds)
         if dry_run:
-            output.line(
-                f"{result.id} on {push.database} would be {'left ' * (result.status == 'unchanged')}{result.status}."
-            )
+            outcome = "left unchanged" if result.status == "unchanged" else result.status
+            output.line(f"{result.id} on {push.database} would be {outcome}.")
             for change in result.changes:
                 output.line(f"  {change}")
             output.line(f"Indexes to be built: {rebuilds or 'none'}.")

@@ -15,9 +15,12 @@ Decorator = Callable[[Command], Command]
 
 
 def together(*decorators: Decorator) -> Decorator:
-    return lambda command: functools.reduce(
-        lambda wrapped, decorator: decorator(wrapped), reversed(decorators), command
-    )
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
 
 
 def reading(shaping: bool) -> Decorator:

@@ -118,9 +118,8 @@ class Database:
         """Fetch an OAI-PMH repository's records; on later calls only its changes and deletions."""
         from couchapp.db.harvest import Selection, harvest
 
-        return harvest(
-            self._backend, Selection(url, metadata_prefix, set, since, until), self._rejects(skip_bad, rejects)
-        )
+        selection = Selection(url, metadata_prefix, set, since, until)
+        return harvest(self._backend, selection, self._rejects(skip_bad, rejects))
 
     def push(self, design: Doc, *, force: bool = False, staged: bool = False, dry_run: bool = False) -> PushResult:
         """Check a design document and store it, unless it is unchanged.

@@ -21,6 +21,8 @@ from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 
+Status = Literal["created", "updated", "unchanged"]
+
 _CSP_NOTE = (
     "CouchDB serves attachments in a sandbox, where a page's scripts do not run. To let them, set "
     "[csp] attachments_header_value = sandbox allow-scripts allow-same-origin in its configuration."
@@ -32,7 +34,7 @@ class PushResult:
     """What a push did, or would do. `rebuilds` names the views whose index must be built."""
 
     id: str
-    status: Literal["created", "updated", "unchanged"]
+    status: Status
     rev: str | None
     changes: list[str]
     rebuilds: list[str]
@@ -56,9 +58,7 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
             "It is overwritten." if force and not dry_run else "A push needs --force to overwrite that.",
         )
     unchanged = jsontext.same(authored(stored), authored(design)) and not files.changes and not (force and files.local)
-    status: Literal["created", "updated", "unchanged"] = (
-        "created" if not stored else "unchanged" if unchanged else "updated"
-    )
+    status: Status = "created" if not stored else "unchanged" if unchanged else "updated"
     rebuilds = _rebuilds(backend, design) if status != "unchanged" else []
     result = PushResult(id, status, stored.get("_rev"), difference(stored, design) + files.changes, rebuilds)
     if dry_run:
@@ -72,9 +72,8 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
             _stage(backend, design)
         _put(backend, new | ({"_rev": stored["_rev"]} if stored else {}), atomic)
         stored = backend.get(id)
-        if backend.url and any(
-            item.get("content_type") == "text/html" and "data" in item for item in new["_attachments"].values()
-        ):
+        sent = (item for item in new["_attachments"].values() if "data" in item)
+        if backend.url and any(item.get("content_type") == "text/html" for item in sent):
             log.info(_CSP_NOTE)
     remember(backend, stored)
     if builds:
@@ -156,10 +155,9 @@ def _await_index(backend: Backend, design: Doc) -> None:
 def _put(backend: Backend, doc: Doc, atomic: bool) -> None:
     """Unless `atomic`, send each attachment in a request of its own, for servers that limit a request's size."""
     later = {} if atomic else {name: item for name, item in doc["_attachments"].items() if "data" in item}
+    at_once = {name: item for name, item in doc["_attachments"].items() if name not in later}
     try:
-        backend.put(
-            doc | {"_attachments": {name: item for name, item in doc["_attachments"].items() if name not in later}}
-        )
+        backend.put(doc | {"_attachments": at_once})
         for name, item in later.items():
             saved = backend.get(doc["_id"])
             backend.put(saved | {"_attachments": saved.get("_attachments", {}) | {name: item}})
@@ -186,10 +184,8 @@ class _Attachments:
             if name not in self.stored or "data" not in self.local[name]:
                 return name in self.stored
             data = base64.b64decode(self.local[name]["data"])
-            if (
-                self.local[name].get("content_type", self.stored[name]["content_type"])
-                != self.stored[name]["content_type"]
-            ):
+            stored_type = self.stored[name]["content_type"]
+            if self.local[name].get("content_type", stored_type) != stored_type:
                 return False
             if name in self.signed and name not in edited:  # CouchDB's digest is of the compressed bytes.
                 return bool(self.signed[name] == md5(data))

@@ -50,9 +50,8 @@ def surrounding() -> Path | None:
 
 def holding(path: Path) -> Path | None:
     """The app that a file lies in."""
-    return next(
-        (folder for folder in path.parents if (folder / RC_FILE).is_file() or any(folder.glob("views/*/map.js"))), None
-    )
+    found = (folder for folder in path.parents if (folder / RC_FILE).is_file() or any(folder.glob("views/*/map.js")))
+    return next(found, None)
 
 
 def current() -> Path:

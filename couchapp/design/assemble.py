@@ -46,9 +46,8 @@ def assemble_folder(folder: Path, docid: str) -> Assembled:
             "Rename that file" if sys.getfilesystemencoding() == "utf-8" else "Set PYTHONUTF8=1, or rename the file"
         )
         raise DesignError(f"{folder}: the name {garbled!a} cannot be read as text. {advice}.")
-    meta.update(
-        manifest=mapper.manifest, objects={}, signatures={name: macros.md5(data) for name, data in files.items()}
-    )
+    signatures = {name: macros.md5(data) for name, data in files.items()}
+    meta.update(manifest=mapper.manifest, objects={}, signatures=signatures)
     if docid.startswith(DESIGN):
         mapper.drop_empty_views()
         meta["objects"] = macros.expand(doc)

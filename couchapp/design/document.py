@@ -40,12 +40,10 @@ def locate(doc: Doc, member: Member, line: int | None = None) -> str:
         if line and (lines := doc.lines.get(member)):
             return str(lines[min(line, len(lines)) - 1])
         if start := doc.starts.get(member):
-            return str(
-                Origin(start.file, start.line + line - 1) if line and start.file.suffix != ".json" else start.file
-            )
-        if holder := next(
-            (doc.starts[member[:n]] for n in range(len(member), 0, -1) if member[:n] in doc.starts), None
-        ):
+            is_json = start.file.suffix == ".json"
+            return str(Origin(start.file, start.line + line - 1) if line and not is_json else start.file)
+        holders = (doc.starts[member[:n]] for n in range(len(member), 0, -1) if member[:n] in doc.starts)
+        if holder := next(holders, None):
             return f"{holder.file}, {'.'.join(member)}"
         return str(doc.folder.joinpath(*member))
     return f"{doc.get('_id')}, {'.'.join(member)}" + (f", line {line}" if line else "")

@@ -81,9 +81,8 @@ def _git_clone(source: str, scratch: Path) -> Path:
         )
     if not shutil.which("git"):
         raise DesignError("git is not installed. Install it, or download the source and name its folder.")
-    folder = scratch / (
-        re.split(r"[/:\\]", url.rstrip("/").removesuffix(".git").rstrip("/"))[-1].strip(".") or "vendor"
-    )
+    name = re.split(r"[/:\\]", url.rstrip("/").removesuffix(".git").rstrip("/"))[-1].strip(".")
+    folder = scratch / (name or "vendor")
     # Git for Windows changes line endings by default, and a view with other bytes has another index.
     command = ["git", "-c", "core.autocrlf=false", "clone", "--quiet", "--", url, str(folder)]
     done = subprocess.run(command, capture_output=True, encoding="utf-8", errors="replace", check=False)

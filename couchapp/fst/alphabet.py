@@ -106,9 +106,8 @@ def alphabet(tables: Tables) -> Doc:
 
 def fold(settings: Doc, text: str) -> str:
     """The runtime's `upper`, for search terms."""
-    table = dict(zip(string.ascii_lowercase, string.ascii_uppercase, strict=True)) | dict.fromkeys(
-        settings["marks"], ""
-    )
+    table = dict(zip(string.ascii_lowercase, string.ascii_uppercase, strict=True))
+    table |= dict.fromkeys(settings["marks"], "")
     table |= zip(settings["from"], settings["to"], strict=True)
     return "".join(table.get(letter, letter) for letter in (text.upper() if settings["unicode"] else text))
 
@@ -169,11 +168,8 @@ def _upper_table(tables: Tables) -> dict[str, str]:
             raise DesignError(
                 f"{tables.uctab} holds {len(data)} numbers, and an upper-case table has 256. Is it the alphabet table?"
             )
-        pairs = list(
-            map(
-                list, zip(*(_characters(side, tables, tables.uctab) for side in (bytes(range(256)), data)), strict=True)
-            )
-        )
+        sides = (_characters(side, tables, tables.uctab) for side in (bytes(range(256)), data))
+        pairs = [[old, new] for old, new in zip(*sides, strict=True)]
     return {old: new for old, new in pairs if len(old) == len(new) == 1 and max(old, new) < "\ud800"}
 
 

@@ -219,9 +219,9 @@ class ExpressionParser(ABC):
     def _arguments(self, name: str) -> Expression:
         if name in ("p", "a", "nocc"):
             self.expect("v", "a field, such as v10")
-            call = Call(
-                "integer" if name == "nocc" else "truth", "nocc" if name == "nocc" else "present", [self.selector()]
-            )
+            if name == "nocc":
+                return Call("integer", "nocc", [self.selector()])
+            call = Call("truth", "present", [self.selector()])
             return Operation("truth", "not", [call]) if name == "a" else call
         if name == "type":
             if self.token.kind in ("number", "literal") and self.ahead(1) == ",":

@@ -90,9 +90,8 @@ def _scan(text: str, position: Position, read: Callable[[Path], str], including:
 
 def _after(position: Position, text: str) -> Position:
     breaks = text.count("\n")
-    return Position(
-        position.file, position.line + breaks, len(text) - text.rfind("\n") if breaks else position.column + len(text)
-    )
+    column = len(text) - text.rfind("\n") if breaks else position.column + len(text)
+    return Position(position.file, position.line + breaks, column)
 
 
 def _included(name: str, position: Position, including: tuple[Path, ...]) -> Path:

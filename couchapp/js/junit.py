@@ -18,17 +18,15 @@ def junit(results: Sequence[TestResult]) -> bytes:
         "skipped": sum(result.skipped for result in results),
     }
     root = ElementTree.Element("testsuites")
-    suite = ElementTree.SubElement(
-        root, "testsuite", {name: str(count) for name, count in counts.items()}, name="couchapp"
-    )
+    totals = {name: str(count) for name, count in counts.items()}
+    suite = ElementTree.SubElement(root, "testsuite", totals, name="couchapp")
     for result in results:
         case = ElementTree.SubElement(
             suite, "testcase", classname=result.file, name=result.name, time=f"{result.seconds:.3f}"
         )
         if result.failures:
-            ElementTree.SubElement(case, "failure", message=result.failures[0].split("\n")[0]).text = "\n".join(
-                result.failures
-            )
+            failure = ElementTree.SubElement(case, "failure", message=result.failures[0].split("\n")[0])
+            failure.text = "\n".join(result.failures)
         elif result.skipped:
             ElementTree.SubElement(case, "skipped")
     return _NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")).encode() + b"\n"

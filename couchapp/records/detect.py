@@ -79,9 +79,8 @@ class _Evidence:
         """Past the sample, a word counts only if it brings a new byte, wherever in the file it stands."""
         for byte in sorted(set(text.translate(None, self.seen))):
             at = text.index(byte)
-            self._add_word(
-                text, next(word for word in _WORD.finditer(text, max(0, at - 20), at + 20) if word.end() > at)
-            )
+            near = _WORD.finditer(text, max(0, at - 20), at + 20)
+            self._add_word(text, next(word for word in near if word.end() > at))
 
     def _add_word(self, text: bytes, match: re.Match[bytes]) -> None:
         word = match[0][:40]

@@ -24,9 +24,8 @@ def unique(entries: Iterable[Entry | RecordError]) -> Iterator[Entry | RecordErr
 
         def is_new(id: str, place: Place) -> bool:
             source = sources.setdefault(place.source, len(sources)) if place.number else None
-            return bool(
-                seen.execute("INSERT OR IGNORE INTO seen VALUES (?, ?, ?)", (id, source, place.number)).rowcount
-            )
+            added = seen.execute("INSERT OR IGNORE INTO seen VALUES (?, ?, ?)", (id, source, place.number))
+            return added.rowcount > 0
 
         for entry in entries:
             if isinstance(entry, RecordError) or is_new(entry.id, entry.place):

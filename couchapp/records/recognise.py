@@ -59,8 +59,8 @@ def _first_document(source: Input) -> Doc:
     reader = jsonfile.JsonReader(source, Options(encoding="latin1"))
     for raw in islice(reader.cut(), 20):
         with suppress(Unfit):
-            if isinstance(raw, Raw) and not str((doc := reader.parse(raw, lambda _: None)).get("_id")).startswith(
-                DESIGN
-            ):
-                return doc
+            if isinstance(raw, Raw):
+                doc = reader.parse(raw, lambda _: None)
+                if not str(doc.get("_id")).startswith(DESIGN):
+                    return doc
     return {}

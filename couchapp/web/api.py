@@ -108,9 +108,8 @@ class Api:
 
         def pieces() -> Iterator[bytes]:
             for number, query in enumerate(queries):
-                answer = self.backend.query(design, view, view_parameters(call, {}) | _known(query)).json_body(
-                    strict=False
-                )
+                params = view_parameters(call, {}) | _known(query)
+                answer = self.backend.query(design, view, params).json_body(strict=False)
                 yield (b"," if number else b'{"results":[') + next(answer)
                 yield from answer
             yield b"]}\n" if queries else b'{"results":[]}\n'

@@ -37,14 +37,7 @@ class Application:
             try:
                 response = await run_in_threadpool(self.respond, await self._call(Request(scope, receive)))
             except CouchAppError as problem:
-                status, error = (
-                    (problem.status or 502, problem.error)
-                    if isinstance(problem, DatabaseError)
-                    else (400, "bad_request")
-                )
-                response = json_response(
-                    {"error": error, "reason": str(problem)}, status, {"Allow": "GET, HEAD"} if status == 405 else None
-                )
+                response = _refusal(problem)
             response.headers.setdefault("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
             response.headers.update({"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"})
             await response(scope, receive, send)
@@ -71,6 +64,14 @@ class Application:
             raise DatabaseError(
                 "This host name is not allowed. Use the address, or pass --allow-host.", 400, "bad_request"
             ) from None
+
+
+def _refusal(problem: CouchAppError) -> Response:
+    status, error = 400, "bad_request"
+    if isinstance(problem, DatabaseError):
+        status, error = problem.status or 502, problem.error
+    headers = {"Allow": "GET, HEAD"} if status == 405 else None
+    return json_response({"error": error, "reason": str(problem)}, status, headers)
 
 
 def run(db: Database, host: str, port: int, allowed_hosts: Sequence[str] = ()) -> None:

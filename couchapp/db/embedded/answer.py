@@ -78,9 +78,8 @@ def documents_by_id(db: sqlite3.Connection, query: Query) -> Answer:
         stored = store.fetch(db, key) if isinstance(key, str) else None
         if not stored:
             return jsontext.dumps({"key": key, "error": "not_found"})
-        row = jsontext.dumps(
-            {"id": key, "key": key, "value": {"rev": stored.rev} | ({"deleted": True} if stored.deleted else {})}
-        )
+        value = {"rev": stored.rev} | ({"deleted": True} if stored.deleted else {})
+        row = jsontext.dumps({"id": key, "key": key, "value": value})
         return b'%s,"doc":%s}' % (row[:-1], _json(db, stored, query)) if query.include_docs else row
 
     keys = reversed(query.keys) if query.descending else iter(query.keys)

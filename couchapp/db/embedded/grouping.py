@@ -45,9 +45,8 @@ class Grouper:
 
     def lines(self, groups: Iterator[Group]) -> Iterator[bytes]:
         for batch in batched(groups, _weight, 2**20, most=1000):
-            fresh = iter(
-                self.reducer.reduce([part for group in batch for part in group.parts if isinstance(part, list)])
-            )
+            unreduced = [part for group in batch for part in group.parts if isinstance(part, list)]
+            fresh = iter(self.reducer.reduce(unreduced))
             partials = [
                 [next(fresh) if isinstance(part, list) else jsontext.loads(part) for part in group.parts]
                 for group in batch

@@ -58,9 +58,8 @@ class Index:
 
     @cached_property
     def signature(self) -> str:
-        return hashlib.sha256(
-            json.dumps([_RULES, collation.version(), index_definition(self.sandbox.design)], sort_keys=True).encode()
-        ).hexdigest()
+        parts = [_RULES, collation.version(), index_definition(self.sandbox.design)]
+        return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
 
     def is_raw(self, view: str) -> bool:
         options = self.views[view].get("options")

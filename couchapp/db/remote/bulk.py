@@ -49,9 +49,9 @@ def store(session: Session, find: Find, entries: list[Entry], update: bool) -> l
 
 def _is_same(doc: Doc, entry: Entry) -> bool:
     members = {name: value for name, value in doc.items() if name not in ("_id", "_rev")}
-    return jsontext.dumps(members) == entry.body or jsontext.same(
-        content_of(doc), content_of(jsontext.loads(entry.body))
-    )
+    if jsontext.dumps(members) == entry.body:
+        return True
+    return jsontext.same(content_of(doc), content_of(jsontext.loads(entry.body)))
 
 
 def _post(session: Session, batch: list[tuple[Entry, str | None]], attempts: int) -> dict[str, DatabaseError]:
@@ -68,11 +68,8 @@ def _post(session: Session, batch: list[tuple[Entry, str | None]], attempts: int
         elif problem.status not in _BATCH_REFUSED:
             raise
         if len(batch) == 1:
-            return {
-                batch[0][0].id: DatabaseError(
-                    f"CouchDB refuses it ({problem.error}: {problem}).", problem.status, problem.error
-                )
-            }
+            reason = f"CouchDB refuses it ({problem.error}: {problem})."
+            return {batch[0][0].id: DatabaseError(reason, problem.status, problem.error)}
         half = len(batch) // 2
         attempts = attempts if problem.status in _BATCH_REFUSED else 3
         return _post(session, batch[:half], attempts) | _post(session, batch[half:], attempts)
@@ -93,9 +90,8 @@ def _refusal(result: Doc) -> DatabaseError:
 def _current(session: Session, find: Find, ids: list[str]) -> dict[str, Doc | None]:
     if not ids:
         return {}
-    rows = session.json("POST", f"{session.address.url}/_all_docs?include_docs=true", jsontext.dumps({"keys": ids}))[
-        "rows"
-    ]
+    url = f"{session.address.url}/_all_docs?include_docs=true"
+    rows = session.json("POST", url, jsontext.dumps({"keys": ids}))["rows"]
     docs = {row["key"]: row.get("doc") for row in rows}
     return {
         id: find(id, True) if id.startswith(LOCAL) or "_attachments" in (docs.get(id) or ()) else docs.get(id)

@@ -63,10 +63,8 @@ class Session:
             body = jsontext.loads(response.content)
             error, reason = str(body["error"]), str(body.get("reason", body["error"]))
         except (ValueError, LookupError, TypeError, requests.RequestException):
-            error, reason = (
-                "no_answer",
-                f"{self.address.server} answered {status} {response.reason}, and not as CouchDB does.",
-            )
+            error = "no_answer"
+            reason = f"{self.address.server} answered {status} {response.reason}, and not as CouchDB does."
             advice = "Try again later." if status in http.PASSING else "Check the address, and any proxy before it."
             reason += f" {advice}"
         if status < 400:
@@ -83,10 +81,8 @@ class Session:
         elif status in (401, 403) and ("admin" in reason or "not allowed" in reason or "not authorized" in reason):
             reason = f"{url} does not let this user do that ({reason}) Log in as an administrator. {_LOGIN}"
         elif status == 404 and ("does not exist" in reason or reason == "no_db_file"):
-            error, reason = (
-                "not_found",
-                f"{url}: no such database. Check the name, or make it with: couchapp load RECORDS {url}",
-            )
+            error = "not_found"
+            reason = f"{url}: no such database. Check the name, or make it with: couchapp load RECORDS {url}"
         elif status >= 500 and error != "no_answer":
             reason = f"{url} failed with {error}: {reason.rstrip('.')}. CouchDB's log says more."
         return DatabaseError(reason, status, error)

@@ -31,17 +31,15 @@ def query(session: Session, design: str | None, view: str, params: Doc) -> ViewR
     in_body: Doc = {}
     if len(_query_string(params)) > _LONGEST_QUERY:
         in_body = {name: value for name, value in params.items() if name in JSON_VALUED}
-    url = (
-        f"{session.address.url}/{path}?{_query_string({name: params[name] for name in params if name not in in_body})}"
-    )
+    in_url = {name: value for name, value in params.items() if name not in in_body}
+    url = f"{session.address.url}/{path}?{_query_string(in_url)}"
     idle = 0
     with _watching_indexer(session, design):
         while True:
             try:
                 body = jsontext.dumps(in_body) if in_body else None
-                lines = _answer(
-                    session, session.send("POST" if body else "GET", url, body, stream=True, passing=_PASSING)
-                )
+                response = session.send("POST" if body else "GET", url, body, stream=True, passing=_PASSING)
+                lines = _answer(session, response)
                 return ViewResult(next(lines), lines)
             except DatabaseError as problem:
                 if design is None or (problem.error != "timeout" and problem.status != 504):
@@ -123,9 +121,8 @@ def _watching_indexer(session: Session, design: str | None) -> Iterator[None]:
                     ]
                     # A shard that is done leaves the list, so count what is left to do.
                     task.total = max(task.total or 0, sum(found["total_changes"] for found in mine)) or None
-                    task.done = (task.total or 0) - sum(
-                        found["total_changes"] - found["changes_done"] for found in mine
-                    )
+                    left = sum(found["total_changes"] - found["changes_done"] for found in mine)
+                    task.done = (task.total or 0) - left
                     answered.wait(0.5)
             answered.wait()
 

@@ -66,7 +66,7 @@ def open_input(path: str, settings: Settings) -> Records | None:
 def export(records: Records | None, output: BinaryIO, settings: Settings) -> None:
     """Write the records. After a failure the text is unfinished JSON, which nothing takes for complete."""
     entries = records.entries(_Render(settings, isinstance(records.first, MasterReader))) if records else iter(())
-    opening, separator, closing = (b"", b"\n", b"\n") if settings.mongo else (b"[\n", b",\n", b"\n]")
+    opening, separator = (b"", b"\n") if settings.mongo else (b"[\n", b",\n")
     output.write(b'{ "docs" : ' * settings.couch + opening)
     count = 0
     try:
@@ -79,9 +79,10 @@ def export(records: Records | None, output: BinaryIO, settings: Settings) -> Non
         if settings.mongo:  # Whole lines alone would pass for a complete file.
             output.write(b'\n{"isis2json failed; this output is incomplete\n')
         raise
-    output.write(
-        closing * (count > 0 or not settings.mongo) + (b"" if settings.mongo else b"\n}\n" if settings.couch else b"\n")
-    )
+    if not settings.mongo:
+        output.write(b"\n]\n}\n" if settings.couch else b"\n]\n")
+    elif count:
+        output.write(b"\n")
 
 
 @dataclass(frozen=True)

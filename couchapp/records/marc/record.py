@@ -41,9 +41,9 @@ def control(doc: Doc, tag: str) -> str:
     for field in doc["fields"]:
         if tag in field:
             value = field[tag]
-            return str(
-                value if isinstance(value, str) else next((item["a"] for item in value["subfields"] if "a" in item), "")
-            ).strip()
+            if not isinstance(value, str):
+                value = next((item["a"] for item in value["subfields"] if "a" in item), "")
+            return str(value).strip()
     return ""
 
 

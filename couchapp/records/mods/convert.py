@@ -60,9 +60,8 @@ def _friendly(element: Element, depth: int = 0) -> Any:
     if len(members) < len(attributes):  # As with lang beside xml:lang.
         members = {}
         for name, value in sorted(attributes, key=lambda pair: str(pair[0]).startswith("{")):
-            members[f"@{_prefixed(element, str(name))}" if _member(name) in members else _member(name)] = _clean(
-                str(value)
-            )
+            member = f"@{_prefixed(element, str(name))}" if _member(name) in members else _member(name)
+            members[member] = _clean(str(value))
     for child in element:
         members.setdefault(local_name(child.tag), []).append(_friendly(child, _deeper(depth)))
         text += child.tail or ""
