@@ -38,6 +38,9 @@ def verdict(first, second, **options):
         {"authors": "Ines Quispe and JP Rocha", **BARE},
         {"authors": [], "volume": "XII", "year": 2004},
         {"year": "2003", **BARE},
+        {"journal": None},
+        {"volume": "١٢"},
+        {"authors": [{"family": "Quispe", "given": "I."}], "year": 2004.0, **BARE},
     ],
 )
 def test_the_same_work(change):
@@ -51,6 +54,11 @@ def test_the_same_work(change):
         ({"doi": "10.1000/a"}, {"doi": "10.1000/b"}),
         ({"title": PAPER["title"] + ". Part I", **BARE}, {"title": PAPER["title"] + ". Part II", **BARE}),
         ({}, {"title": "Erratum: " + PAPER["title"], **BARE}),
+        ({}, {"title": "Re: " + PAPER["title"], **BARE}),
+        ({}, {"title": PAPER["title"] + " II", **BARE}),
+        ({"title": PAPER["title"] + " [part 1]"}, {"title": PAPER["title"] + " [part 2]", **BARE}),
+        ({"title": PAPER["title"] + " in men"}, {"title": PAPER["title"] + " in women", **BARE}),
+        ({"doi": "10.1000/a"}, {"doi": "10.1000/a", "title": "Altitude and sleep", "pages": None}),
         ({}, {"authors": ["Okafor, Ada"], **BARE}),
         ({"pages": "1-2"}, {"pages": "1-2", "issue": "4"}),
         ({"title": "Editorial", **BARE}, {"title": "Editorial", **BARE}),
@@ -61,6 +69,49 @@ def test_other_works(first, second):
     assert verdict(first, second) != "same"
 
 
+RIVERS = "A general history of the rivers of the southern highlands"
+
+
+def book(title=RIVERS, medium="a", part=None, **others):
+    """Further fields are given as t250="2nd ed.", or with their subfields."""
+    given = {"t100": "Silva, Ana", "t245": {"a": title, "p": part or ""}, "t260": {"c": "1990"}} | others
+    fields = [
+        [name[1:], " ", " ", [list(pair) for pair in ({"a": value} if isinstance(value, str) else value).items()]]
+        for name, value in given.items()
+        if value
+    ]
+    return record.build(f"00000n{medium}m a2200000 a 4500", fields)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "is_same"),
+    [
+        (book(), book(t100="Silva, A.", t250="1st ed."), True),
+        (book(), book(t773={"t": "Digital classics"}), True),
+        (book(t250="Second edition"), book(t250="2nd ed."), True),
+        (book("Rivers", t020="0306406152"), book("Rivers : a history", t020="978-0-306-40615-7 (pbk.)"), True),
+        (book("山地河流历史资料汇编", t100="王明"), book("山地河流历史资料汇编 /", t100="王, 明"), True),
+        (book(), book(RIVERS + ". Vol. 2"), False),
+        (book(RIVERS + ". Tome XI"), book(RIVERS + ". Tome XII"), False),
+        (book(RIVERS + ". Erster Band"), book(RIVERS + ". Zweiter Band"), False),
+        (book(RIVERS + ". Band 1, Teil 2"), book(RIVERS + ". Band 2, Teil 1"), False),
+        (book("История горных рек юга. Том первый"), book("История горных рек юга. Том второй"), False),
+        (book("山地河流历史资料汇编上册"), book("山地河流历史资料汇编下册"), False),
+        (book(), book(part="Peru"), False),
+        (book(), book(RIVERS + ": supplement"), False),
+        (book(), book(t250="2nd ed."), False),
+        (book(), book(medium="g"), False),
+        (book(t020="0306406152"), book(t020="9783161484100"), False),
+        (book(t490={"v": "3"}), book(t490={"v": "4"}), False),
+        (book("Principles of microeconomics"), book("Principles of macroeconomics"), False),
+        (book("Poems"), book("Poems", t100="Silva, Pedro"), False),
+        (book("Report", t100=None, t110="Water Society"), book("Report", t100=None, t110="Chess Society"), False),
+    ],
+)
+def test_books(first, second, is_same):
+    assert bool(couchapp.dedupe([{"_id": "a", **first}, {"_id": "b", **second}]).groups) == is_same
+
+
 def test_a_vague_record_does_not_join_two_works():
     docs = [{"_id": "a", **PAPER}, {"_id": "b", **PAPER, "issue": "4", "pages": "301-9"}, {"_id": "c", **PAPER, **BARE}]
     found = couchapp.dedupe(docs)
@@ -68,11 +119,11 @@ def test_a_vague_record_does_not_join_two_works():
     assert [pair["ids"] for pair in found.doubtful] == [["b", "c"]]
 
 
-@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-def test_the_linking_table_joins_print_and_online(encoding):
+@pytest.mark.parametrize(("encoding", "end"), [("utf-8", "\r\n"), ("utf-16", "\r\n"), ("utf-8", "\r")])
+def test_the_linking_table_joins_print_and_online(encoding, end):
     editions = [{"journal": None, "issn": issn, "pages": None, "issue": None} for issn in ("1234-5679", "2049-3630")]
     table = "ISSN\tISSN-L\r\n1234-5679\t1234-5679\r\n2049-3630\t1234-5679\r\n"
-    write_files(".", {"links.txt": table.encode(encoding), "other.txt": "a\tb"})
+    write_files(".", {"links.txt": table.replace("\r\n", end).encode(encoding), "other.txt": "a\tb"})
     assert (verdict(*editions), verdict(*editions, issn_l="links.txt")) == ("doubtful", "same")
     with pytest.raises(couchapp.CouchAppError, match=r"other\.txt has no line with two ISSNs"):
         verdict(*editions, issn_l="other.txt")

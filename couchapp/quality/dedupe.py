@@ -66,7 +66,7 @@ def dedupe(
 
     `issn_l` is ISSN.org's table from ISSN to linking ISSN.
     """
-    table = read_text(Path(issn_l)) if issn_l else ""
+    table = read_text(Path(issn_l)).replace("\r", "\n") if issn_l else ""
     if issn_l and not _LINK.search(table):
         raise CouchAppError(f"{issn_l} has no line with two ISSNs. Name ISSN.org's file ISSN-to-ISSN-L.txt, unpacked.")
     bad = Rejects(skip_bad, rejects, "dedupe")
@@ -127,6 +127,8 @@ def _keys(work: Traits) -> Iterator[tuple[object, ...]]:
     """Records that share any of these are candidates. A slip in one part still leaves the other keys whole."""
     if work.doi:
         yield "doi", work.doi
+    for isbn in work.isbns:
+        yield "isbn", isbn
     for title in work.titles:
         letters = title.replace(" ", "")
         yield from (("title", letters), ("start", letters[:22]), ("end", letters[-22:]))

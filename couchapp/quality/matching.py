@@ -9,14 +9,10 @@ from typing import Literal, NamedTuple
 from rapidfuzz.distance import OSA, DamerauLevenshtein
 
 from couchapp.quality.traits import Name, Traits
+from couchapp.quality.wording import is_reworded, is_sequel
 
 Agreement = bool | None  # None where either record is silent.
 
-# A title with one of these words, which the other lacks, answers or mends that other work.
-_REACTIONS = frozenset(
-    "addendum comentario comment commentary comments correction corrigendum errata erratum rejoinder reply "
-    "response resposta respuesta retraction".split()
-)
 _OPENING = ("1", "2", "3", "4", "5")
 _DISTINCT_LETTERS = 25  # A shorter title may well be a rubric, such as "Editorial".
 
@@ -37,6 +33,7 @@ class _Parts(NamedTuple):
     issue: Agreement
     page: Agreement
     edition: Agreement
+    isbn: Agreement
 
 
 def judge(a: Traits, b: Traits) -> Verdict | None:
@@ -44,17 +41,20 @@ def judge(a: Traits, b: Traits) -> Verdict | None:
     likeness, left, right = max(
         ((_likeness(left, right), left, right) for left in a.titles for right in b.titles), default=(0.0, "", "")
     )
-    if likeness < 0.8 and not (_equal(a.doi, b.doi) or _equal(a.first_page, b.first_page)):
+    if likeness < 0.8 and not (_equal(a.doi, b.doi) or _equal(a.first_page, b.first_page) or a.isbns & b.isbns):
         return None
     parts = _compared(a, b)
     distinct = min(len(left), len(right)) >= _DISTINCT_LETTERS
     evidence = {"title": round(likeness, 2)} | {name: it for name, it in parts._asdict().items() if it is not None}
-    if _is_same(a, b, likeness, distinct, parts) and not (likeness >= 0.5 and _is_sequel(left, right)):
+    if parts.isbn and (f"{left} ".startswith(f"{right} ") or f"{right} ".startswith(f"{left} ")):
+        likeness = max(likeness, 0.9)  # However short the title that lacks the subtitle.
+    if _is_same(a, b, likeness, distinct, parts) and not (likeness >= 0.5 and _is_other(a, b, left, right, parts)):
         return Verdict("same", evidence)
     unopposed = False not in parts and parts.count(True) >= (1 if distinct else 3)
     is_serial = parts.journal and parts.issue is False and parts.page is False
     if (
         parts.doi
+        or parts.isbn
         or (likeness >= 0.9 and distinct and parts.authors and not is_serial)
         or (likeness >= 0.6 and unopposed)
     ):
@@ -67,16 +67,42 @@ def contradict(a: Traits, b: Traits) -> bool:
     parts = _compared(a, b)
     return not parts.doi and (
         parts.count(False) > 1
-        or False in (parts.doi, parts.edition, parts.volume)
+        or False in (parts.doi, parts.edition, parts.volume, parts.isbn)
         or (parts.issue is False and not parts.page)
+    )
+
+
+def _is_other(a: Traits, b: Traits, left: str, right: str, parts: _Parts) -> bool:
+    """Whether small things tell apart two works that are otherwise alike."""
+    if is_sequel(left, right):
+        return True
+    if parts.doi or parts.page:
+        return False
+    if not a.kind.startswith("book"):
+        return is_reworded(left, right, of_books=False)
+    if is_reworded(left, right, of_books=True) or not {*a.part, *b.part} <= {*left.split()} & {*right.split()}:
+        return True
+    is_later = parts.edition is None and (a.edition or b.edition).isdecimal() and (a.edition or b.edition) != "1"
+    return not parts.isbn and (is_later or _are_namesakes(a, b))
+
+
+def _are_namesakes(a: Traits, b: Traits) -> bool:
+    """'Silva, Ana' and 'Silva, P.', or two societies."""
+    return a.authors[:1] == b.authors[:1] and not any(
+        all(any(word.startswith(other) or other.startswith(word) for other in two) for word in one)
+        for one, two in ((a.lead, b.lead), (b.lead, a.lead))
     )
 
 
 def _is_same(a: Traits, b: Traits, likeness: float, distinct: bool, parts: _Parts) -> bool:
     if parts.doi:
-        return parts.authors is not False and (likeness >= 0.9 or (parts.page is not False and bool(parts.authors)))
-    if False in (parts.doi, parts.edition, parts.volume) or a.kind != b.kind:
+        # The chapters of a book may all carry its DOI, and so may the abstracts of a meeting.
+        is_placed = parts.page or (parts.page is None and likeness >= 0.6)
+        return parts.authors is not False and (likeness >= 0.9 or bool(is_placed and parts.authors))
+    if False in (parts.doi, parts.edition, parts.volume, parts.isbn) or a.kind != b.kind:
         return False
+    if parts.isbn:
+        return likeness >= 0.9 and parts.authors is not False and (parts.year is not False or abs(a.year - b.year) == 1)
     place = [parts.journal, parts.year, parts.volume, parts.issue, parts.page]
     agreeing, differing = place.count(True), place.count(False)
     same_spot = bool(parts.page) and agreeing >= 2 and differing <= 1
@@ -91,7 +117,7 @@ def _is_same(a: Traits, b: Traits, likeness: float, distinct: bool, parts: _Part
     if parts.authors is False:
         return distinct and bool(parts.journal) and not differing and same_spot
     if not distinct:
-        whole = a.kind == "book" and parts.year
+        whole = a.kind.startswith("book") and parts.year
         located = parts.journal and (same_spot or (parts.volume and parts.issue))
         return not differing and bool(same_pages or (parts.authors and (whole or located)))
     if same_spot:
@@ -118,6 +144,7 @@ def _compared(a: Traits, b: Traits) -> _Parts:
         _equal(a.issue, b.issue),
         _same_page(a, b),
         _equal(a.edition, b.edition),
+        bool(a.isbns & b.isbns) if a.isbns and b.isbns else None,
     )
 
 
@@ -149,16 +176,6 @@ def _likeness(a: str, b: str) -> float:
     # The restricted distance is many times as quick, and nearly always equal.
     rough = OSA.normalized_similarity(short, long, score_cutoff=0.5)
     return DamerauLevenshtein.normalized_similarity(short, long) if rough >= 0.65 else rough
-
-
-def _is_sequel(a: str, b: str) -> bool:
-    """Whether the titles differ as those of two parts do, or of a paper and its erratum."""
-    if a == b or a.replace(" ", "") == b.replace(" ", ""):
-        return False
-    left, right = set(a.split()), set(b.split())
-    numbered = (any(word.isdigit() or len(word) == 1 for word in own) for own in (left - right, right - left))
-    ends = {word for title in (a.split(), b.split()) for word in (*title[:3], title[-1])}
-    return all(numbered) or bool((left ^ right) & ends & _REACTIONS)
 
 
 def _same_authors(a: Traits, b: Traits) -> Agreement:

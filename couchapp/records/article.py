@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
+from urllib.parse import unquote
 
 from couchapp.jsontext import Doc
 from couchapp.records.citation import page_range
@@ -14,19 +15,24 @@ from couchapp.records.marc import host, record
 
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d")
 _ISSN = re.compile(r"(?<![\d-])(\d{4})[- ]?(\d{3}[\dXx])(?![\dXx])")
+_ISBN = re.compile(r"(?<![\d-])(?:97[89][- ]?)?(?:\d[- ]?){9}[\dXx](?![\d-])")
 _DOI = re.compile(r"10\.\d{4,9}/\S+")
 
 
 @dataclass(slots=True)
 class Article:
-    """`titles` starts with the work's own; the others are translations. `host` is its journal or book."""
+    """`titles` starts with the work's own; the others are translations. `host` is its journal or book.
+
+    Of a MARC record, `part` is the end of the title that names a part, `medium` is empty for text, and
+    `series_number` is its number in a series or a set.
+    """
 
     kind: Literal["article", "chapter", "book"]
     titles: list[str]
     authors: list[str] = field(default_factory=list)
     host: str | None = None
     issns: list[str] = field(default_factory=list)
-    isbn: str | None = None
+    isbns: list[str] = field(default_factory=list)
     year: int | None = None
     volume: str | None = None
     issue: str | None = None
@@ -34,6 +40,9 @@ class Article:
     last_page: str | None = None
     doi: str | None = None
     edition: str | None = None
+    part: str | None = None
+    medium: str = ""
+    series_number: str | None = None
 
 
 def article_of(doc: Doc, prefix: str = "") -> Article | None:
@@ -56,9 +65,9 @@ def _from_members(doc: Doc) -> Article:
     authors = doc.get("authors")
     first, last = page_range(text("pages") or "")
     return Article(
-        "article" if doc.get("journal") or doc.get("issn") else "book",
+        "article" if doc.get("journal") or doc.get("issn") or text("issue") or last else "book",
         _texts(doc["title"]),
-        _texts(re.split(r";| and ", authors) if isinstance(authors, str) else authors),
+        _texts(re.split(r";| and ", authors) if isinstance(authors, str) else _names(authors)),
         text("journal"),
         issns_in(text("issn") or ""),
         year=_year(text("year")),
@@ -68,6 +77,16 @@ def _from_members(doc: Doc) -> Article:
         last_page=last,
         doi=_doi(text("doi")),
     )
+
+
+def _names(authors: Any) -> list[Any]:
+    """An author may be an object, as in CSL-JSON and Crossref."""
+    return [
+        ", ".join(_texts([author.get("family"), author.get("given")])) or author.get("name") or author.get("literal")
+        if isinstance(author, dict)
+        else author
+        for author in (authors if isinstance(authors, list) else ())
+    ]
 
 
 def _from_lilacs(fields: list[shapes.Field]) -> Article | None:
@@ -84,7 +103,7 @@ def _from_lilacs(fields: list[shapes.Field]) -> Article | None:
     level = (one(lilacs.LEVEL_TAG) or "").lower()
     if level not in lilacs.LEVELS:
         return None  # Other ISIS databases give these tags other meanings.
-    found = Article("book", [], issns=issns_in(" ".join(every("35"))), isbn=one("69"), edition=one("63"))
+    found = Article("book", [], issns=issns_in(" ".join(every("35"))), isbns=_isbns(every("69")), edition=one("63"))
     found.year, found.doi = _year(one("65")) or _year(one("64")), _doi(one("724"))
     found.volume, found.issue = one("31", "21"), one("32")
     if not level.startswith("a"):
@@ -107,13 +126,20 @@ def _from_marc(doc: Doc) -> Article:
     def one(tags: str, codes: str) -> str | None:
         return next(iter(every(tags, codes)), None)
 
-    found = Article("book", every("245", "abnp") + every("242", "abnp"), every("100 110 700 710", "a"))
-    found.doi, found.isbn, found.edition = _doi(" ".join(every("024 856", "au"))), one("020", "a"), one("250", "a")
+    found = Article("book", every("245", "abnp") + every("242", "abnp"), isbns=_isbns(every("020", "a")))
+    found.authors = every("100", "a") + every("110", "ab") + every("700", "a") + every("710", "ab")
+    found.doi, found.edition = _doi(" ".join(every("024 856", "au"))), one("250", "a")
+    found.part, found.series_number = one("245", "np"), one("440 490 830", "v")
+    found.medium = doc["leader"][6:7].strip("at 0")
     found.year = _year(one("260 264", "c")) or _year(record.control(doc, "008")[7:11])
     if hosts := [item[3] for item in fields if item[0] == host.TAG and len(item) == 4]:
         cited = host.citation_in(hosts[0])
-        found.issns, found.isbn = issns_in(" ".join(every(host.TAG, "x"))), one(host.TAG, "z")
-        in_book = not found.issns and (found.isbn or (one(host.TAG, "7") or "")[3:4] == "m")
+        found.issns = issns_in(" ".join(every(host.TAG, "x")))
+        if doc["leader"][7:8] == "m" and not (found.issns or cited.first_page or cited.issue):  # A book in a set.
+            found.series_number = found.series_number or one(host.TAG, "g")
+            return found
+        found.isbns, found.series_number = _isbns(every(host.TAG, "z")), None
+        in_book = not found.issns and (found.isbns or (one(host.TAG, "7") or "")[3:4] == "m")
         found.kind = "chapter" if in_book else "article"
         found.host = one(host.TAG, "t") or one(host.TAG, "p") or one(host.TAG, "a")
         found.volume, found.issue, found.year = cited.volume, cited.issue, cited.year or found.year
@@ -123,7 +149,12 @@ def _from_marc(doc: Doc) -> Article:
 
 def _texts(value: Any) -> list[str]:
     items: Iterable[Any] = value if isinstance(value, list) else [value]
-    return [text for item in items if type(item) in (str, int) and (text := str(item).strip())]
+    whole = (int(item) if type(item) is float and item.is_integer() else item for item in items)  # 2004.0
+    return [text for item in whole if type(item) in (str, int) and (text := " ".join(str(item).split()))]
+
+
+def _isbns(texts: list[str]) -> list[str]:
+    return [number for text in texts for number in _ISBN.findall(text)]
 
 
 def _year(text: str | None) -> int | None:
@@ -131,4 +162,6 @@ def _year(text: str | None) -> int | None:
 
 
 def _doi(text: str | None) -> str | None:
-    return found[0].rstrip(".,;") if (found := _DOI.search(text or "")) else None
+    """Also out of a link, or with the backslashes of BibTeX."""
+    found = _DOI.search(unquote(text).replace("\\", "")) if text else None
+    return found[0].rstrip(".,;") if found else None

@@ -28,7 +28,7 @@ class OpenUrlWriter(Writer):
             ("rft.atitle", next(iter(article.titles), None)),
             ("rft.jtitle" if in_journal else "rft.btitle", article.host),
             ("rft.issn", next(iter(article.issns), None)),
-            ("rft.isbn", article.isbn),
+            ("rft.isbn", next(iter(article.isbns), None)),
             ("rft.date", article.year),
             ("rft.volume", in_journal and article.volume),
             ("rft.issue", in_journal and article.issue),
