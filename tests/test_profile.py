@@ -83,6 +83,27 @@ def test_marc():
         couchapp.profile([{"_id": "note"}])
 
 
+def test_the_punctuation_of_marc_is_no_misspelling():
+    places = ["London :"] * 5 + ["London ;", "[London] :", "Lodnon :", "\x98The\x9c Hague", "ÐœÐ¾ÑÐºÐ²Ð°"]
+    docs = [
+        {"_id": f"{n:02}", **record.build("0" * 24, [["260", " ", " ", [["a", place]]]])}
+        for n, place in enumerate(places)
+    ]
+    profile = couchapp.profile(docs)
+    assert (found(profile, "spelling"), found(profile, "encoding")) == ([("260$a", 1, ["07"])], [("260$a", 1, ["09"])])
+
+
+def test_other_isis_databases_are_not_held_to_the_wrong_rules():
+    doc = {"_id": "a", "6": ["m"], "245": ["10^aRivers"], "650": ["04^aWater^zPeru^zChile"]}
+    assert couchapp.profile([doc]).findings == []
+
+
+def test_a_type_that_is_spelt_out_is_counted():
+    profile = catalogue([(5, "Serial"), (6, "as")])
+    assert found(profile, "type and level") == [("5, 6", 1, ["11"])]
+    assert sum(row["records"] for row in profile.literature_types) == 11
+
+
 def test_values_are_kept_within_bounds(monkeypatch):
     monkeypatch.setattr(tally, "MOST_VALUES", 50)
     (row,) = couchapp.profile({"_id": str(n), "1": [str(n) if n % 3 else "often"]} for n in range(3000)).fields

@@ -10,7 +10,7 @@ from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
 from couchapp.jsontext import Doc
-from couchapp.quality.tally import STANDARD_NUMBER, WHOLE, Cases, Column, Tally
+from couchapp.quality.tally import ABSENT, STANDARD_NUMBER, WHOLE, Cases, Column, Tally
 from couchapp.quality.traits import words
 from couchapp.records.isis import lilacs, shapes
 
@@ -27,12 +27,16 @@ _LILACS_NUMBERS = {("35", shapes.MAIN), ("69", shapes.MAIN)}
 
 _FREQUENT = 5  # A value that occurs this often, and this many times as often as a like one, is taken to be right.
 _COMPARED = 200
+_SYMBOL = re.compile(r"[@%$#*+<>|~]")  # Unlike punctuation, these tell one code from another.
+_ISBD = " .,;:/=+-[]?"  # In MARC these surround a value as its neighbours and its source demand.
 
 
 def findings(tally: Tally, kind: str) -> list[Doc]:
     """Each with `kind`, `field`, `count`, `message`, and `examples` of id and text."""
     found = [*_counted(tally, kind), *_bad_numbers(tally, kind), *_stray_carets(tally)]
+    is_marc = _holds_marc(tally, kind)
     for (tag, code), column in tally.columns.items():
+        column = _without_isbd(column) if is_marc else column
         for value, usual in _misspelt(column):
             cases = Cases(column.values[value], {column.first_ids[value]: value})
             message = f"{value!r} is nearly {usual!r}, which occurs {column.values[usual]:,} times"
@@ -41,10 +45,11 @@ def findings(tally: Tally, kind: str) -> list[Doc]:
 
 
 def literature_types(tally: Tally) -> list[Doc]:
-    """The records by type of literature and level; nothing, unless most of them have a level that LILACS knows."""
+    """The records by type of literature and level; nothing, unless most have a type, and a level that LILACS knows."""
     cells = {key[1:3]: cases for key, cases in tally.cases.items() if key[0] == "type"}
     total = tally.shapes.total()
-    if sum(cases.count for (_, level), cases in cells.items() if level.lower() in lilacs.LEVELS) * 2 <= total:
+    known = (cases.count for (type, level), cases in cells.items() if type != ABSENT and level.lower() in lilacs.LEVELS)
+    if sum(known) * 2 <= total:
         return []
     return [
         {
@@ -64,20 +69,35 @@ def field_name(tag: str, code: str, kind: str) -> str:
     return tag if code in (WHOLE, shapes.MAIN) else f"{tag}{'$' if kind == 'marc' else '^'}{code}"
 
 
+def _holds_marc(tally: Tally, kind: str) -> bool:
+    """Also true of an ISIS database that keeps MARC 21, as ABCD's do."""
+    titles = tally.columns.get(("245", "a"))
+    return kind == "marc" or bool(titles and titles.records * 2 > tally.shapes.total())
+
+
+def _without_isbd(column: Column) -> Column:
+    bare = Column()
+    for value, count in column.values.items():
+        text = value.rstrip(_ISBD).lstrip("[")
+        bare.values[text] += count
+        bare.first_ids.setdefault(text, column.first_ids[value])
+    return bare
+
+
 def _finding(kind: str, field: str, cases: Cases, message: str) -> Doc:
     examples = [{"id": id, "text": text} for id, text in cases.examples.items()]
     return {"kind": kind, "field": field, "count": cases.count, "message": message, "examples": examples}
 
 
 def _counted(tally: Tally, kind: str) -> Iterator[Doc]:
-    is_lilacs = bool(literature_types(tally))
+    is_lilacs, is_marc = bool(literature_types(tally)), _holds_marc(tally, kind)
     for (what, tag, code, _), cases in tally.cases.items():
         name = field_name(tag, code, kind)
         if what == "unreadable":
             yield _finding("unreadable", "", cases, "records cannot be read, and are not counted")
         elif what == "garbled":
             yield _finding("encoding", name, cases, "text seems to have gone through a wrong encoding")
-        elif what == "repeated" and (kind != "marc" or code in _NOT_REPEATABLE.get(tag, "")):
+        elif what == "repeated" and (not is_marc or code in _NOT_REPEATABLE.get(tag.zfill(3), "")):
             yield _finding("repeated subfield", name, cases, "the subfield occurs more than once in one field")
         elif what == "type" and is_lilacs and not lilacs.allows(tag, code):
             yield _finding("type and level", "5, 6", cases, f"LILACS does not allow type {tag!r} at level {code!r}")
@@ -126,7 +146,8 @@ def _misspelt(column: Column) -> Iterator[tuple[str, str]]:
         plain = " ".join(words(value))
         usual = by_initial.get(plain[:1], {})
         if usual.get(plain, value) != value:
-            yield value, usual[plain]
+            if _SYMBOL.findall(value) == _SYMBOL.findall(usual[plain]):
+                yield value, usual[plain]
         elif usual and len(plain) > 3:
             for other, _, _ in process.extract(plain, list(usual), scorer=OSA.distance, score_cutoff=1):
                 if column.values[usual[other]] >= _FREQUENT * count and _is_slip(plain, other):

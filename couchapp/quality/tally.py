@@ -18,16 +18,19 @@ from couchapp.records.marc import record
 
 EXAMPLES = 5
 WHOLE = ""  # Stands for a subfield code, where the whole field is meant.
+ABSENT, NO_CODE = "?", "..."  # For a type or a level that is missing, and for one too long to be a code.
 LONGEST_VALUE = 100  # Longer values are measured, but not told apart.
 MOST_VALUES = 20_000  # Of one tag or subfield. Beyond that the rarer half is forgotten.
 
 _GARBLED = re.compile(
-    "[\x80-\x9f\ufffd\u2500-\u259f]"  # Control codes, a lost letter, or the box drawing of a DOS code page.
+    # Control codes (but for MARC's marks around an article), a lost letter, or the box drawing of a DOS code page.
+    "[\x80-\x97\x99-\x9b\x9d-\x9f\ufffd\u2500-\u259f]"
     "|[ÃÂ][\xa0-\xbf]|Ã[ƒ‡‰“”•šœ]|â€"  # UTF-8 read as cp1252.
+    "|(?:[ÎÏÐÑ×ØÙ][\xa0-\xbfŒœŠšŸŽžƒˆ˜\u2013-\u2122]){2}"  # The same, of Greek, Cyrillic, Hebrew and Arabic.
     "|[çsn]äo\\b|çöes\\b"  # Portuguese from a code page that had no tilde.
     "|[a-z][‚‡¢£¤Æ][a-z]"  # cp850 read as cp1252.
 )
-_SUSPECT = re.compile("[\x80-\x9f\ufffd\u2500-\u259fÃÂâäö‚‡¢£¤Æ]")
+_SUSPECT = re.compile("[\x80-\x9f\ufffd\u2500-\u259fÃÂÎÏÐÑ×ØÙâäö‚‡¢£¤Æ]")
 _MARKER = re.compile(r"\^(.?)", re.DOTALL)
 STANDARD_NUMBER = re.compile(
     r"\W?(?:(?:ISSN\W*)?(?P<ISSN>\d{4}-?\d{3}[\dXx])"
@@ -139,10 +142,10 @@ def _fields(tally: Tally, doc: Doc, prefix: str) -> Iterable[tuple[str, str, lis
     tally.shapes["isis", *_shape_of(doc, prefix)] += 1
     tally.members.update(name for name in doc if not shapes.bare_tag(name, prefix))
     type, level = (
-        next((text for tag, text in fields if tag == wanted), "?") for wanted in (lilacs.TYPE_TAG, lilacs.LEVEL_TAG)
+        next((text for tag, text in fields if tag == wanted), ABSENT) for wanted in (lilacs.TYPE_TAG, lilacs.LEVEL_TAG)
     )
-    if len(type) < 5 and len(level) < 5:
-        tally.cases["type", type.rstrip(), level.rstrip(), ""].note(str(doc.get("_id")), f"{type} {level}")
+    type_code, level_code = (text if len(text) < 5 else NO_CODE for text in (type.rstrip(), level.rstrip()))
+    tally.cases["type", type_code, level_code, ""].note(str(doc.get("_id")), f"{type} {level}")
     return [(tag, text, None) for tag, text in fields]
 
 
