@@ -153,6 +153,15 @@ def test_a_bad_schema_changes_nothing(text, message):
     assert not Path("new.db").exists()
 
 
+@pytest.mark.parametrize(
+    "rule", [{"pattern": "a++"}, {"pattern": r"\<a"}, {"const": 2**53}, {"$ref": "#/properties/x"}]
+)
+def test_rules_that_javascript_would_read_otherwise_are_refused(rule):
+    assert validator_source({"properties": {"x": {"pattern": r"[*+]\++", "items": {"$ref": "#/properties/x"}}}})
+    with pytest.raises(couchapp.CouchAppError, match="cannot enforce: /properties/x/"):
+        validator_source({"properties": {"x": rule}})
+
+
 def test_a_validator_refuses_what_it_cannot_enforce_and_overwrites_no_own_work():
     rules = {"a": {"format": "date"}, "b": {"pattern": r"\p{L}"}, "c": {"maxlength": 1}, "format": {}}
     write_files(".", {"s.json": json.dumps({"properties": rules}), "ok.json": "{}", "app/.couchapprc": "{}"})

@@ -28,7 +28,11 @@ _PLAIN = (
     "title description $comment examples default deprecated readOnly writeOnly"
 ).split()
 # What ES5 lacks, or reads otherwise: Unicode classes, word boundaries, look-behind, flags, characters beyond 16 bits.
-_UNPORTABLE = re.compile(r"\\[pPbBAZzkh]|\\[ux]\{|\\u[dD][89a-fA-F]|\(\?[^:=!]|\[\[:|[\U00010000-\U0010ffff]")
+_UNPORTABLE = re.compile(r"\\[pPbBAZzkhU<>]|\\[ux]\{|\\u[dD][89a-fA-F]|\(\?[^:=!]|\[\[:|[\U00010000-\U0010ffff]")
+_LITERAL = re.compile(r"\\.|\[(?:\\.|[^\]\\])*\]")
+_POSSESSIVE = re.compile(r"[*+?}]\+")
+_IN_PLACE = re.compile(r"(?:/(?:not|if|then|else|(?:allOf|anyOf|oneOf|dependentSchemas)/[^/]*))*")
+_EXACT_BELOW = 2**53  # JavaScript cannot tell larger whole numbers apart.
 
 
 def write_validator(schema_file: StrPath, app: Path) -> list[Path]:
@@ -86,10 +90,17 @@ def _unenforced(schema: Any, path: str, pointers: set[str]) -> Iterator[str]:
         elif keyword == "$ref":
             if given not in pointers or "%" in given:
                 yield f"{path}/$ref (only a plain pointer, such as #/$defs/name)"
+            elif path.startswith(given[1:]) and _IN_PLACE.fullmatch(path, len(given) - 1):
+                yield f"{path}/$ref (it leads back to itself)"
         elif keyword in ("pattern", "patternProperties"):
             for pattern in [given] if keyword == "pattern" else given:
-                if found := _UNPORTABLE.search(pattern.replace("\\\\", "")):
+                found = _UNPORTABLE.search(pattern.replace("\\\\", ""))
+                if found := found or _POSSESSIVE.search(_LITERAL.sub("a", pattern)):
                     yield f"{path}/{keyword} ({found[0]} in a pattern)"
+        elif keyword in _PLAIN and any(
+            type(item) is int and abs(item) >= _EXACT_BELOW for item in (given if isinstance(given, list) else [given])
+        ):
+            yield f"{path}/{keyword} (a number too long for JavaScript)"
         elif keyword not in (*_PLAIN, *_ONE_SCHEMA, *_LIST_OF_SCHEMAS, *_NAMED_SCHEMAS) and (path or keyword != "$id"):
             yield f"{path}/{keyword}"
     for where, part in _parts(schema, path):
