@@ -112,6 +112,10 @@ def test_books(first, second, is_same):
     assert bool(couchapp.dedupe([{"_id": "a", **first}, {"_id": "b", **second}]).groups) == is_same
 
 
+def test_records_without_a_journal_match_with_or_without_pages():
+    assert verdict({"journal": None}, {"journal": None, **BARE}) == "same"
+
+
 def test_a_vague_record_does_not_join_two_works():
     docs = [{"_id": "a", **PAPER}, {"_id": "b", **PAPER, "issue": "4", "pages": "301-9"}, {"_id": "c", **PAPER, **BARE}]
     found = couchapp.dedupe(docs)

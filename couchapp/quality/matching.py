@@ -99,7 +99,9 @@ def _is_same(a: Traits, b: Traits, likeness: float, distinct: bool, parts: _Part
         # The chapters of a book may all carry its DOI, and so may the abstracts of a meeting.
         is_placed = parts.page or (parts.page is None and likeness >= 0.6)
         return parts.authors is not False and (likeness >= 0.9 or bool(is_placed and parts.authors))
-    if False in (parts.doi, parts.edition, parts.volume, parts.isbn) or a.kind != b.kind:
+    # Where neither names a journal, only its pages made one of them an article.
+    is_unplaced = not (a.hosts or b.hosts or a.issns or b.issns) and {a.kind, b.kind} == {"article", "book"}
+    if False in (parts.doi, parts.edition, parts.volume, parts.isbn) or (a.kind != b.kind and not is_unplaced):
         return False
     if parts.isbn:
         return likeness >= 0.9 and parts.authors is not False and (parts.year is not False or abs(a.year - b.year) == 1)
