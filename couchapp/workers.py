@@ -28,7 +28,7 @@ R = TypeVar("R")
 # More than four would spend memory while the one process that writes is the bottleneck.
 CORES = min(4, len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1)
 
-_START = "import sys; sys.path[:] = sys.argv[1:]; from couchapp.workers import serve; serve()"
+_START = "import sys; sys.path[:] = sys.argv[1:]; import {}; from couchapp.workers import serve; serve()"
 
 
 class WorkerDied(CouchAppError):
@@ -68,10 +68,10 @@ def call(function: Callable[P, R], *args: P.args, **kwargs: P.kwargs) -> R:
     return result  # type: ignore[no-any-return]
 
 
-def warm_up() -> None:
-    """Start the helpers now, so that they are ready when the work comes."""
+def warm_up(module: str) -> None:
+    """Start the helpers now and have them import a module, so that they are ready when the work comes."""
     while len(_everyone) < CORES:
-        _idle.append(_start())
+        _idle.append(_start(module))
 
 
 def overlapped(function: Callable[[T], R], jobs: Iterable[T], width: int = CORES) -> Iterator[R]:
@@ -127,12 +127,12 @@ def _borrow() -> subprocess.Popen[bytes]:
         _stop(process)
 
 
-def _start() -> subprocess.Popen[bytes]:
+def _start(module: str = __name__) -> subprocess.Popen[bytes]:
     # os.path rather than pathlib, whose import would slow the start of every helper.
     home = os.path.dirname(os.path.dirname(os.path.abspath(__file__)))  # noqa: PTH100, PTH120
     paths = [os.path.abspath(path) for path in sys.path if path]  # noqa: PTH100
     process = subprocess.Popen(
-        [sys.executable, "-S", "-P", "-c", _START, *paths, home],
+        [sys.executable, "-S", "-P", "-c", _START.format(module), *paths, home],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,

@@ -59,8 +59,10 @@ def expected(docs, params):
     return [(key, sum(row[2] for row in members)) for (_, key), members in groupby(inside, group)][page], None, None
 
 
-@pytest.mark.parametrize(("seed", "size"), [(1, 8), (2, 120), (3, 2500)])
-def test_answers_as_the_model(exact_db, seed, size):
+@pytest.mark.parametrize(("seed", "size", "span"), [(1, 8, None), (2, 120, None), (3, 2500, None), (4, 400, 3)])
+def test_answers_as_the_model(exact_db, seed, size, span, monkeypatch):
+    for name in ("_MOST_ROWS", "_FREQUENT") if span else ():  # Tiny spans make a small index like a huge one.
+        monkeypatch.setattr(f"couchapp.db.embedded.spans.{name}", span)
     chance, docs = random.Random(seed), {}
     weights = [chance.choice([1, 1, 40]) for _ in KEYS]
     exact_db.save([VIEWS])

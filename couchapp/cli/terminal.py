@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import logging
 import os
 import re
@@ -53,7 +54,9 @@ def run(command: click.Command, name: str) -> NoReturn:
     """Run a command to its end. Exit 0 if done, 1 if failed or partly failed, 2 on wrong usage."""
     log.handlers, log.propagate = [_Handler()], False
     log.setLevel(logging.INFO)
-    if hasattr(sys.stdout, "reconfigure"):
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        if not sys.stdout.isatty():  # The usual buffer is too small to hold even a few records.
+            sys.stdout = open(sys.stdout.fileno(), "w", 2**18, "utf-8", closefd=False)  # noqa: SIM115
         sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     if sys.stderr.isatty():
         from couchapp.cli.bars import show_progress

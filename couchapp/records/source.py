@@ -137,7 +137,7 @@ class Records:
         if format is None:
             raise CouchAppError(f"{source.name} {_unrecognised(source)}")
         if source.size > _PARALLEL_BYTES:
-            workers.warm_up()
+            workers.warm_up(__name__)
         return formats.reader_class(format)(source, self.options)
 
     def _readers_in(self, folder: Path) -> Iterator[Reader | RecordError]:

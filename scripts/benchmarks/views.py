@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import ExitStack
+from statistics import median
 
 from benchmarks import paper
 from benchmarks.bench import COUCHDB, Bench, ask, latency, scratch_couchdb
@@ -14,7 +15,7 @@ _QUERIES = {
 
 
 def run(bench: Bench) -> None:
-    bench.compare("`couchapp --help`", bench.command("couchapp --help"), {})
+    bench.compare("`couchapp --help`", lambda: median(bench.seconds("couchapp --help") for _ in range(11)), {})
     iso = bench.repeated(paper.SAMPLE, paper.TIMES)
 
     def first_report(source: object) -> str:

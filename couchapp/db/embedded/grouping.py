@@ -19,7 +19,7 @@ from couchapp.documents import batched
 
 _FAN_IN = 64  # The most partial results in one rereduce.
 
-Part = bytes | list[spans.Row]  # A stored reduction, or rows yet to be reduced.
+Part = bytes | list[spans.Row]  # Stored reductions, parted by commas; or rows yet to be reduced.
 
 
 @dataclass
@@ -47,10 +47,10 @@ class Grouper:
         for batch in batched(groups, _weight, 2**20, most=1000):
             unreduced = [part for group in batch for part in group.parts if isinstance(part, list)]
             fresh = iter(self.reducer.reduce(unreduced))
-            partials = [
-                [next(fresh) if isinstance(part, list) else jsontext.loads(part) for part in group.parts]
-                for group in batch
-            ]
+            partials: list[list[Any]] = [[] for _ in batch]
+            for group, found in zip(batch, partials, strict=True):
+                for part in group.parts:
+                    found += [next(fresh)] if isinstance(part, list) else jsontext.loads(b"[%s]" % part)
             # CouchDB rereduces even a lone result, which exposes a reducer that ignores `rereduce`.
             for group, result in zip(batch, self.reducer.rereduce(list(map(self._few, partials))), strict=True):
                 yield b'{"key":%s,%s}' % (group.key_json, self.reducer.finished(result))
@@ -62,16 +62,29 @@ class Grouper:
 
     def _parts(self, low: Bound, high: Bound) -> Iterator[tuple[bytes, bytes, Part]]:
         """(the group's sort key, its key as JSON, a part of it), in the order of the answer."""
-        for span in spans.overlapping(self.db, self.view, low, high, self.descending):
+        ahead = spans.overlapping(self.db, self.view, low, high, self.descending)
+        while span := next(ahead, None):
             ends = self._group_of(span.first_json), self._group_of(span.last_json)
-            if low <= span.start and span.end <= high and ends[0][0] == ends[1][0]:
-                yield *ends[self.descending], span.reduction
+            if span.start < low or high < span.end or ends[0][0] != ends[1][0]:
+                yield from self._rows(max(low, span.start), min(high, span.end))
                 continue
-            rows = spans.rows_between(self.db, self.view, max(low, span.start), min(high, span.end), self.descending)
-            sort_key = itemgetter(0) if self.level is None else lambda row: self._group_of(row[2])[0]
-            for key, members in groupby(rows, sort_key):
-                part = list(members)
-                yield key, part[0][2] if self.level is None else self._group_of(part[0][2])[1], part
+            yield *ends[self.descending], span.reduction
+            if (key := span.start[0]) != span.end[0]:
+                continue
+            # A frequent key has many spans, which are far quicker taken at once.
+            # The run ends at a start within the bounds, so going back they take in this span's own.
+            rest = (low, (key, span.start[1] + b"\0")) if self.descending else (span.end, high)
+            if run := spans.run_of(self.db, self.view, key, *rest, self.descending):
+                yield *ends[self.descending], run.reductions
+                low, high = (low, run.start) if self.descending else (run.end, high)
+                ahead = spans.overlapping(self.db, self.view, low, high, self.descending)
+
+    def _rows(self, low: Bound, high: Bound) -> Iterator[tuple[bytes, bytes, Part]]:
+        rows = spans.rows_between(self.db, self.view, low, high, self.descending)
+        sort_key = itemgetter(0) if self.level is None else lambda row: self._group_of(row[2])[0]
+        for key, members in groupby(rows, sort_key):
+            part = list(members)
+            yield key, part[0][2] if self.level is None else self._group_of(part[0][2])[1], part
 
     def _computed_group(self, key_json: bytes) -> tuple[bytes, bytes]:
         if self.level == 0:

@@ -101,6 +101,8 @@ class _Sum(Reducer):
         return sum(values) if set(map(type, values)) == {int} else super()._of_rows(rows)
 
     def _of_partials(self, partials: list[Any]) -> Any:
+        if set(map(type, partials)) == {int}:
+            return sum(partials)
         try:
             return reduce(lambda total, value: self._add(value, total), partials, 0)
         except _Unsummable as problem:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from itertools import groupby, islice
+from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -34,6 +34,14 @@ class Span(NamedTuple):
     first_json: bytes
     last_json: bytes
     reduction: bytes
+
+
+class Run(NamedTuple):
+    """Consecutive spans of one key. Their reductions are JSON texts, parted by commas."""
+
+    start: Bound
+    end: Bound
+    reductions: bytes
 
 
 def rows_between(db: sqlite3.Connection, view: int, low: Bound, high: Bound, descending: bool = False) -> Iterator[Row]:
@@ -77,6 +85,23 @@ def overlapping(db: sqlite3.Connection, view: int, low: Bound, high: Bound, desc
         following = found.fetchone()
         yield Span(row[:2], following[:2] if following else last_end, *row[2:])
         row = following
+
+
+def run_of(db: sqlite3.Connection, view: int, key: bytes, low: Bound, high: Bound, descending: bool) -> Run | None:
+    """The spans from the first start with this key up to the last, within the bounds. They hold no other key."""
+    within = (view, *max(low, (key, b"")), *min(high, (key + b"\0", b"")))
+    first, last = (
+        db.execute(f"SELECT key, id FROM spans WHERE {BETWEEN} ORDER BY {order} LIMIT 1", within).fetchone()
+        for order in ("key, id", "key DESC, id DESC")
+    )
+    if first == last:
+        return None
+    order = "id DESC" if descending else "id"
+    found = db.execute(
+        f"SELECT reduction FROM spans WHERE view = ? AND key = ? AND id >= ? AND id < ? ORDER BY {order}",
+        (view, key, first[1], last[1]),
+    )
+    return Run(first, last, b",".join(chain.from_iterable(found)))
 
 
 def refresh(db: sqlite3.Connection, view: int, touched: str, reducer: Reducer | None) -> int:
