@@ -51,9 +51,9 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
     return sqlite3.connect(_uri(path, "mode=ro"), uri=True, timeout=60)
 
 
-def flattened(rows: Iterable[Iterable[Any]]) -> list[Any]:
-    """The values for `insert`. sqlite3 binds a bytearray several times as fast as bytes."""
-    return [bytearray(value) if type(value) is bytes else value for row in rows for value in row]
+def bindable(values: Iterable[bytes]) -> list[bytearray]:
+    """For `insert`. sqlite3 binds a bytearray several times as fast as bytes."""
+    return list(map(bytearray, values))
 
 
 def insert(db: sqlite3.Connection, table: str, columns: int, values: list[Any]) -> None:

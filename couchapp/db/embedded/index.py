@@ -94,7 +94,9 @@ class Index:
         mappable = (
             row for row in changes if self.options.get("include_design") or not row[1].startswith(DESIGN.encode())
         )
-        jobs = batched(mappable, lambda row: row[2], _JOB_BYTES, _JOB_DOCUMENTS)
+        # Even a small database makes enough jobs to keep every helper busy to the end.
+        most = max(100, min(_JOB_DOCUMENTS, (task.total or 0) // (12 * workers.CORES)))
+        jobs = batched(mappable, lambda row: row[2], _JOB_BYTES, most)
         complete = True
         for job, parts in workers.overlapped(lambda job: (job, list(self._mapped(plan, job))), jobs):
             for part in parts:

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 from contextlib import closing
-from itertools import repeat
+from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from couchapp import jsontext
 from couchapp.db.embedded import collation
-from couchapp.db.embedded.file import flattened, open_for_reading
+from couchapp.db.embedded.file import bindable, open_for_reading
 from couchapp.db.embedded.store import Stored
 from couchapp.documents import batched
 from couchapp.js import engine
@@ -42,21 +43,34 @@ def encoder(raw: bool) -> collation.Encode:
 
 
 def map_documents(plan: Plan, seqs: list[int], seconds: float) -> Mapped:
-    rows: list[Any] = []
+    # Gathered by column, which takes no Python step for each row.
+    columns: list[list[Any]] = [[] for _ in range(6)]
+    views, all_sort_keys, ids, places, all_keys, all_values = columns
     emitted, faults, seen = [], [], 0
     for id, outcomes in _outcomes(plan, seqs, seconds):
         seen += 1
-        keys, before = [], len(rows)
+        of_views, before = [], len(views)
         for view, cells in enumerate(outcomes):
             if isinstance(cells, dict):
                 faults.append((view, id, cells))
                 cells = []
-            elif cells:
-                rows += _rows(view, id, plan.raw[view], cells[0::2], cells[1::2])
-            keys.append(b",".join(cells[0::2]))
-        if len(rows) > before:
-            emitted.append((id, b"[[%s]]" % b"],[".join(keys)))
-    return Mapped(flattened(rows), flattened(emitted), faults, seen)
+            keys = cells[0::2]
+            of_views.append(b",".join(keys))
+            if keys:
+                values = cells[1::2]
+                sort_keys = list(map((_RAW_KEYS if plan.raw[view] else _UNICODE_KEYS).__getitem__, keys))
+                views += [view] * len(keys)
+                all_sort_keys += sort_keys
+                places += _places(sort_keys, keys, values) if len(keys) > 1 else (0,)
+                all_keys += keys
+                all_values += values
+        if len(views) > before:
+            ids += [id] * (len(views) - before)
+            emitted.append((id, b"[[%s]]" % b"],[".join(of_views)))
+    rows: list[Any] = [None] * (len(columns) * len(views))
+    for at, column in enumerate(columns):
+        rows[at :: len(columns)] = column if column is views or column is places else bindable(column)
+    return Mapped(rows, bindable(chain.from_iterable(emitted)), faults, seen)
 
 
 def _outcomes(plan: Plan, seqs: list[int], seconds: float) -> Iterator[tuple[bytes, list[MapOutcome]]]:
@@ -76,30 +90,31 @@ def _text(row: tuple[Any, ...], local_seq: bool) -> bytes:
     return b'%s,"_local_seq":%d}' % (text[:-1], row[0]) if local_seq else text
 
 
-def _rows(view: int, id: bytes, raw: bool, keys: list[bytes], values: list[bytes]) -> Iterable[tuple[Any, ...]]:
-    sort_keys = list(map(_raw_key if raw else _unicode_key, keys))
-    order: Iterable[int] = range(len(keys))
-    if len(keys) > 1 and len(set(sort_keys)) < len(set(zip(keys, values, strict=True))):
-        # CouchDB orders one document's rows for one key by value, in raw order.
-        ranked = sorted(order, key=lambda at: (_raw_key(keys[at]), _raw_key(values[at])))
-        order = sorted(order, key=ranked.__getitem__)
-    return zip(repeat(view), sort_keys, repeat(id), order, keys, values, strict=False)
+def _places(sort_keys: list[bytes], keys: list[bytes], values: list[bytes]) -> Iterable[int]:
+    """CouchDB orders one document's rows for one key by value, in raw order."""
+    places = list(range(len(keys)))
+    if len(set(sort_keys)) < len(set(zip(keys, values, strict=True))):
+        counts = Counter(sort_keys)
+        sharing = [at for at in places if counts[sort_keys[at]] > 1]
+        ranked = sorted([(_RAW_KEYS[keys[at]], _RAW_KEYS[values[at]], at) for at in sharing])
+        for place, (_, _, at) in zip(sharing, ranked, strict=True):
+            places[at] = place
+    return places
 
 
-def _remembering(encode: collation.Encode) -> Callable[[bytes], bytes]:
+class _SortKeys(dict[bytes, bytes]):
     """From JSON text to a sort key. Short texts recur, and are remembered."""
-    known: dict[bytes, bytes] = {}
 
-    def sort_key(text: bytes) -> bytes:
-        if (found := known.get(text)) is None:
-            found = encode(jsontext.loads(text))
-            if len(known) > 50_000:
-                known.clear()
-            if len(text) < 100:
-                known[text] = found
+    def __init__(self, encode: collation.Encode) -> None:
+        self.encode = encode
+
+    def __missing__(self, text: bytes) -> bytes:
+        found = self.encode(jsontext.loads(text))
+        if len(self) > 50_000:
+            self.clear()
+        if len(text) < 100:
+            self[text] = found
         return found
 
-    return sort_key
 
-
-_raw_key, _unicode_key = _remembering(collation.raw_key), _remembering(collation.unicode_key)
+_RAW_KEYS, _UNICODE_KEYS = _SortKeys(collation.raw_key), _SortKeys(collation.unicode_key)

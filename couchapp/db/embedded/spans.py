@@ -25,6 +25,7 @@ BETWEEN = "view = ? AND (key, id) >= (?, ?) AND (key, id) < (?, ?)"
 
 _MOST_ROWS = 256
 _FREQUENT = 16
+_VALUE = itemgetter(3)
 _SPAN_OF = "FROM spans WHERE view = ? AND (key, id) <= (?, ?) ORDER BY key DESC, id DESC LIMIT 1"
 
 
@@ -116,7 +117,7 @@ def refresh(db: sqlite3.Connection, view: int, touched: str, reducer: Reducer | 
     for low, high in ranges:
         db.execute(f"DELETE FROM spans WHERE {BETWEEN}", (view, *low, *high))
     pieces = (piece for low, high in ranges for piece in _cut(rows_between(db, view, low, high), low))
-    for batch in batched(pieces, lambda piece: sum(len(row[3]) + 40 for row in piece[1]), 2**20):
+    for batch in batched(pieces, lambda piece: 40 * len(piece[1]) + sum(map(len, map(_VALUE, piece[1]))), 2**20):
         reductions: list[Any] = reducer.reduce([rows for _, rows in batch]) if reducer else [None] * len(batch)
         db.executemany(
             "INSERT INTO spans VALUES (?, ?, ?, NULL, ?, ?, ?, ?)",
@@ -167,11 +168,18 @@ def _pieces(rows: Iterable[Row]) -> Iterator[list[Row]]:
         if len(piece) < _FREQUENT:
             rare += piece
             continue
-        for row in of_key:  # noqa: B031 - the rest of the same group.
-            if len(piece) >= _MOST_ROWS and row[1] != piece[-1][1]:
-                yield piece
-                piece = []
-            piece.append(row)
-        yield piece
+        yield from _of_one_key(piece, of_key)  # noqa: B031 - the rest of the same group.
     if rare:
         yield rare
+
+
+def _of_one_key(piece: list[Row], rest: Iterator[Row]) -> Iterator[list[Row]]:
+    """Full pieces, of which none parts the rows of one document."""
+    piece += islice(rest, _MOST_ROWS - len(piece))
+    for row in rest:
+        if row[1] == piece[-1][1]:
+            piece.append(row)
+        else:
+            yield piece
+            piece = [row, *islice(rest, _MOST_ROWS - 1)]
+    yield piece
