@@ -6,39 +6,39 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from couchapp.base.errors import CouchAppError, DatabaseError, DesignError, EncodingError, RecordError, UsageError
+    from couchapp.catalog.citation import Citation, parse_citation
+    from couchapp.catalog.host import with_citations
     from couchapp.db.connect import connect
     from couchapp.db.database import Database
     from couchapp.db.deploy import PushResult
-    from couchapp.db.harvest import HarvestSummary
     from couchapp.db.load import LoadSummary
     from couchapp.db.results import Row, ViewResult
     from couchapp.design.assemble import assemble
-    from couchapp.errors import CouchAppError, DatabaseError, DesignError, EncodingError, RecordError, UsageError
+    from couchapp.exchange.harvest import HarvestSummary
     from couchapp.fst.search import Dictionary
     from couchapp.quality.dedupe import Duplicates, dedupe
     from couchapp.quality.profile import Profile, profile
     from couchapp.quality.schema import conforming
-    from couchapp.records.citation import Citation, parse_citation
     from couchapp.records.convert import WriteSummary, write
-    from couchapp.records.marc.host import with_citations
     from couchapp.records.source import read
 
 _MODULES = {
     "db.connect": ("connect",),
     "db.database": ("Database",),
     "db.deploy": ("PushResult",),
-    "db.harvest": ("HarvestSummary",),
+    "exchange.harvest": ("HarvestSummary",),
     "db.load": ("LoadSummary",),
     "db.results": ("Row", "ViewResult"),
     "design.assemble": ("assemble",),
-    "errors": ("CouchAppError", "DatabaseError", "DesignError", "EncodingError", "RecordError", "UsageError"),
+    "base.errors": ("CouchAppError", "DatabaseError", "DesignError", "EncodingError", "RecordError", "UsageError"),
     "fst.search": ("Dictionary",),
     "quality.dedupe": ("Duplicates", "dedupe"),
     "quality.profile": ("Profile", "profile"),
     "quality.schema": ("conforming",),
-    "records.citation": ("Citation", "parse_citation"),
+    "catalog.citation": ("Citation", "parse_citation"),
     "records.convert": ("WriteSummary", "write"),
-    "records.marc.host": ("with_citations",),
+    "catalog.host": ("with_citations",),
     "records.source": ("read",),
 }
 

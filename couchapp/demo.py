@@ -7,13 +7,13 @@ import random
 from collections.abc import Iterator
 from pathlib import Path
 
+from couchapp.base.errors import CouchAppError
+from couchapp.base.jsontext import Doc
 from couchapp.db.connect import connect
 from couchapp.db.database import Database
 from couchapp.design.apps import bundled
 from couchapp.design.assemble import assemble
-from couchapp.errors import CouchAppError
-from couchapp.jsontext import Doc
-from couchapp.records.isis.shapes import Field, shaped
+from couchapp.formats.isis.shapes import Field, shaped
 
 log = logging.getLogger(__name__)
 

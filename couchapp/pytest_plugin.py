@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import pytest
 
+from couchapp.base.errors import CouchAppError
 from couchapp.design.apps import RC_FILE, holding
-from couchapp.errors import CouchAppError
 
 if TYPE_CHECKING:
     from couchapp.db.database import Database

@@ -30,7 +30,7 @@ def _alone(tmp_path, monkeypatch, caplog):
 
 @pytest.fixture
 def no_pauses(monkeypatch):
-    monkeypatch.setattr("couchapp.http.FIRST_PAUSE", 0.001)
+    monkeypatch.setattr("couchapp.base.http.FIRST_PAUSE", 0.001)
 
 
 @pytest.fixture(scope="session")

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from support import iso, json_lines, public, run, stored, write_files
 
 import couchapp
-from couchapp.records.marc import record
+from couchapp.formats.marc import record
 
 # Invented and model-labelled: volume|issue|year|first page|last page.
 CASES = """

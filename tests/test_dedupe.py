@@ -8,8 +8,8 @@ import pytest
 from support import iso, json_lines, public, run, stored, write_files
 
 import couchapp
+from couchapp.formats.marc import record
 from couchapp.quality import dedupe as deduping
-from couchapp.records.marc import record
 
 PAPER = {
     "title": "Drinking water and kidney stones in the Andean highlands",

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from support import iso, public, public_cases, run, write_files
 
-from couchapp.errors import CouchAppError, DesignError
+from couchapp.base.errors import CouchAppError, DesignError
 from couchapp.fst import generate
 from couchapp.fst.alphabet import Tables
 from couchapp.fst.display import Display

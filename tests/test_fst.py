@@ -7,7 +7,7 @@ import pytest
 from support import iso, run, write_files
 
 import couchapp
-from couchapp.errors import CouchAppError, DesignError
+from couchapp.base.errors import CouchAppError, DesignError
 from couchapp.fst.alphabet import Tables, alphabet, fold
 from couchapp.fst.display import Display
 from couchapp.fst.view import write_view

@@ -8,8 +8,8 @@ from urllib.parse import parse_qsl, urlsplit
 import pytest
 from support import json_lines, mock_server, run
 
-from couchapp import http
-from couchapp.errors import CouchAppError, RecordError, UsageError
+from couchapp.base import http
+from couchapp.base.errors import CouchAppError, RecordError, UsageError
 
 OLD, NOW, LATER = "2020-01-01T00:00:00Z", "2024-05-06T07:08:09Z", "2024-06-01T00:00:00Z"
 ALL = ["m1", "m2", "m3", "m4", "m5"]
@@ -343,7 +343,7 @@ def test_a_page_loads_nothing_external(oai, db):
 
 @pytest.mark.parametrize("packed", [False, True])
 def test_a_page_beyond_the_limit_is_refused_and_the_harvest_resumes(oai, db, monkeypatch, packed):
-    monkeypatch.setattr("couchapp.records.oai.MAX_PAGE_BYTES", 2**20)
+    monkeypatch.setattr("couchapp.exchange.oai.client.MAX_PAGE_BYTES", 2**20)
     page = b" " * 2**21
     oai.faults = {2: (200, {"Content-Encoding": "gzip"}, gzip.compress(page)) if packed else (200, {}, page)}
     with pytest.raises(CouchAppError, match=r"beyond the limit of 1 MiB.*--set"):

@@ -8,7 +8,7 @@ from support import iso, json_lines, run
 
 import couchapp
 from couchapp import RecordError
-from couchapp.records.isis.shapes import fields_of, subfields
+from couchapp.formats.isis.shapes import fields_of, subfields
 
 TEXT = "Lima, Ana^pBrasil"
 PAIRS = [["_", "Lima, Ana"], ["p", "Brasil"]]

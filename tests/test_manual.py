@@ -11,7 +11,7 @@ from support import COUCHAPP, ROOT, lacking, run, write_files
 
 import couchapp
 from couchapp.demo import sample_records
-from couchapp.records.marc import record
+from couchapp.formats.marc import record
 
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:<!-- file: (?P<file>\S+) -->\n)?```(?P<language>\w*)\n(?P<text>.*?)```", re.DOTALL)

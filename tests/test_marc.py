@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from support import json_lines, lacking, pairs, public, public_cases, run, stored, write_files
 
 import couchapp
-from couchapp.errors import RecordError
+from couchapp.base.errors import RecordError
 from couchapp.records.convert import write
 
 FORMS = ("marc", "marcxml", "marc-in-json", "marc-hash")

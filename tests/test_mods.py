@@ -8,8 +8,8 @@ import pytest
 from support import json_lines, mock_server, pairs, public, public_cases, run, write_files
 
 import couchapp
-from couchapp.errors import RecordError
-from couchapp.records import xmlfile
+from couchapp.base.errors import RecordError
+from couchapp.formats import xmlfile
 from couchapp.records.convert import write
 
 FACTS = ("identifier", "title", "year", "languages", "host_identifier", "top_type", "main_type")

@@ -14,7 +14,7 @@ from support import design, lacking, mock_server, run, serving, write_files
 
 import couchapp
 from couchapp.demo import sample_records
-from couchapp.records.marc import record
+from couchapp.formats.marc import record
 
 MARKUP = '<img src=x onerror="document.title=1">&amp;'
 ODD_ID = f"../{MARKUP}?#%41+"

@@ -4,8 +4,8 @@ import pytest
 from support import iso, public, run, write_files
 
 import couchapp
+from couchapp.formats.marc import record
 from couchapp.quality import tally
-from couchapp.records.marc import record
 
 
 def catalogue(*odd):

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from couchapp import DatabaseError
-from couchapp.jsontext import same
+from couchapp.base.jsontext import same
 
 RECORDINGS = sorted(Path(__file__).with_name("recordings").glob("*.json"))
 

@@ -8,8 +8,8 @@ from py_mini_racer import MiniRacer
 from support import iso, json_lines, public, run, write_files
 
 import couchapp
+from couchapp.formats.marc import record
 from couchapp.quality.validator import validator_source
-from couchapp.records.marc import record
 
 USUAL = [(1, "BR1.1 "), (5, "S"), (10, "Lima^pBrasil^CBelém"), (10, "Peña"), (12, "a^^b")]
 ODD = {

@@ -8,7 +8,7 @@ import pytest
 from support import iso, json_lines, run, write_files
 
 import couchapp
-from couchapp.errors import CouchAppError
+from couchapp.base.errors import CouchAppError
 from couchapp.fst import query
 from couchapp.fst.alphabet import Tables
 from couchapp.fst.search import Dictionary

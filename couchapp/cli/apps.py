@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from couchapp.base.errors import UsageError, counted
 from couchapp.cli import options, output, terminal
-from couchapp.errors import UsageError, counted
 
 if TYPE_CHECKING:
     from couchapp.db.publish import Published

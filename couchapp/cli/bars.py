@@ -5,7 +5,7 @@ from __future__ import annotations
 import threading
 from typing import Any
 
-from couchapp import progress
+from couchapp.base import progress
 
 _DELAY = 0.4
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import click
 
-from couchapp.errors import UsageError
+from couchapp.base.errors import UsageError
 
 log = logging.getLogger(__name__)
 

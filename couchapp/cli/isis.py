@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING
 
 import click
 
+from couchapp.base.errors import UsageError, counted
 from couchapp.cli import options, output
-from couchapp.errors import UsageError, counted
 
 if TYPE_CHECKING:
-    from couchapp.records.reader import Options
+    from couchapp.formats.reader import Options
 
 log = logging.getLogger(__name__)
 
@@ -129,10 +129,10 @@ def search(
       couchapp search catalog.db --terms AU_
     """
     from couchapp.db.sources import queryable
+    from couchapp.formats.isis.shapes import fields_of
     from couchapp.fst.alphabet import Tables
     from couchapp.fst.display import Display
     from couchapp.fst.search import Dictionary
-    from couchapp.records.isis.shapes import fields_of
 
     if (expression is None) == (terms is None):
         raise UsageError("Give either a search expression or --terms PREFIX.")

@@ -35,8 +35,8 @@ def isis2json(path: str, out: str | None, **given: Any) -> None:
     \b
       isis2json cds.iso -c -t 3 -q 100 > cds.json
     """
-    from couchapp.files import check_not_a_source, replacing
-    from couchapp.records.isis.isis2json import Settings, export, open_input
+    from couchapp.base.files import check_not_a_source, replacing
+    from couchapp.records.isis2json import Settings, export, open_input
 
     check_not_a_source(out, [path])
     settings = Settings(**given)

@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from couchapp.records.formats import READABLE
+from couchapp.formats.registry import READABLE
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
@@ -29,7 +29,7 @@ def reading(shaping: bool) -> Decorator:
     def collect(command: Command) -> Command:
         @functools.wraps(command)
         def wrapper(**given: Any) -> Any:
-            from couchapp.records.reader import Options
+            from couchapp.formats.reader import Options
 
             values = [given.pop(name, None) for name in ("from_format", "encoding", "type", "prefix", "id")]
             return command(reading=Options(*values), **given)

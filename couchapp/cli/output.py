@@ -32,7 +32,7 @@ def document(value: Any, path: str | None = None) -> None:
     """Indented JSON, to a file if one is named."""
     import json
 
-    from couchapp.files import replacing
+    from couchapp.base.files import replacing
 
     data = json.dumps(value, indent=2, ensure_ascii=False).encode(errors="backslashreplace") + b"\n"
     if not path:
@@ -43,7 +43,7 @@ def document(value: Any, path: str | None = None) -> None:
 
 
 def table(header: Sequence[str], rows: Iterable[Sequence[Any]], format: str = "table") -> None:
-    from couchapp import tabular
+    from couchapp.base import tabular
 
     if format == "csv":
         return pieces(tabular.csv_pieces(header, rows))
@@ -73,7 +73,7 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], format: str = "t
 
 def objects(name: str, items: Iterable[dict[str, Any]], format: str, **head: Any) -> None:
     """Like objects: as JSON Lines, as a table or CSV, or in JSON as the list `name` after the members of `head`."""
-    from couchapp import jsontext
+    from couchapp.base import jsontext
 
     if format == "jsonl":
         pieces(jsontext.dumps(item) + b"\n" for item in items)

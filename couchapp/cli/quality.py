@@ -9,13 +9,13 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from couchapp.base.errors import counted
 from couchapp.cli import options, output
-from couchapp.errors import counted
 
 if TYPE_CHECKING:
-    from couchapp.jsontext import Doc
+    from couchapp.base.jsontext import Doc
+    from couchapp.formats.reader import Options
     from couchapp.quality.profile import Profile
-    from couchapp.records.reader import Options
 
 log = logging.getLogger(__name__)
 
@@ -34,8 +34,8 @@ def profile(sources: tuple[str, ...], format: str | None, schema: str | None, re
       couchapp profile lilacs.iso
       couchapp profile catalog.db --schema catalog.schema.json
     """
+    from couchapp.base.files import check_not_a_source
     from couchapp.db.sources import documents
-    from couchapp.files import check_not_a_source
     from couchapp.quality import profile as profiling
 
     check_not_a_source(schema, sources)

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Any
 import click
 
 import couchapp
+from couchapp.base.errors import UsageError, counted
 from couchapp.cli import options
-from couchapp.errors import UsageError, counted
-from couchapp.records.formats import WRITABLE
+from couchapp.formats.registry import WRITABLE
 
 if TYPE_CHECKING:
-    from couchapp.records.reader import Options
+    from couchapp.formats.reader import Options
 
 log = logging.getLogger(__name__)
 
@@ -98,8 +98,8 @@ def convert(
       couchapp convert cds.mst --to isis-json -o cds.jsonl
       couchapp convert catalog.db --to iso --to-encoding cp1252 -o catalog.iso
     """
+    from couchapp.base.files import check_not_a_source
     from couchapp.db.sources import documents
-    from couchapp.files import check_not_a_source
     from couchapp.records.convert import write
 
     check_not_a_source(output, sources)
@@ -144,7 +144,7 @@ def harvest(url: str, db: str, skip_bad: bool, rejects: str | None, **selection:
       couchapp harvest https://example.org/oai digital.db --set maps
     """
     from couchapp.db.connect import connect
-    from couchapp.records.oai import Repository
+    from couchapp.exchange.oai.client import Repository
 
     Repository(url).knows_seconds()  # A wrong address must not leave a new database behind.
     with connect(db, create=True) as database:

@@ -14,8 +14,8 @@ from typing import NoReturn
 
 import click
 
+from couchapp.base.errors import CouchAppError, UsageError
 from couchapp.cli import windows
-from couchapp.errors import CouchAppError, UsageError
 
 log = logging.getLogger("couchapp")
 

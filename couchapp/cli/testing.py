@@ -11,8 +11,8 @@ import click
 from couchapp.cli import options, output, terminal
 
 if TYPE_CHECKING:
+    from couchapp.formats.reader import Options
     from couchapp.js.testing import TestResult
-    from couchapp.records.reader import Options
 
 log = logging.getLogger(__name__)
 
@@ -37,9 +37,9 @@ def test(app: str | None, only: str, records: str | None, reading: Options, juni
       couchapp test
       couchapp test lilacs --records lilacs.iso
     """
+    from couchapp.base.files import replacing
     from couchapp.db.sources import documents
     from couchapp.design.apps import current, holding, locate
-    from couchapp.files import replacing
     from couchapp.js.junit import junit as as_junit
     from couchapp.js.soundness import check_views
     from couchapp.js.testing import Suite, is_chosen

@@ -8,11 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from couchapp.base.errors import DatabaseError
 from couchapp.cli import options, output
-from couchapp.errors import DatabaseError
 
 if TYPE_CHECKING:
-    from couchapp.records.reader import Options
+    from couchapp.formats.reader import Options
 
 log = logging.getLogger(__name__)
 

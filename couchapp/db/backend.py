@@ -6,10 +6,10 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Literal
 
+from couchapp.base.documents import Entry
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 from couchapp.db.results import ViewResult
-from couchapp.documents import Entry
-from couchapp.errors import DatabaseError
-from couchapp.jsontext import Doc
 
 ALL_DOCS = "_all_docs"
 STAGING = "~staging"  # Ends the id of a design document whose indexes are being built for another.

@@ -7,10 +7,10 @@ import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from couchapp.base.errors import UsageError
+from couchapp.base.files import StrPath
 from couchapp.db.database import Database
-from couchapp.errors import UsageError
-from couchapp.files import StrPath
-from couchapp.records.formats import SUFFIXES
+from couchapp.formats.registry import SUFFIXES
 
 if TYPE_CHECKING:
     from couchapp.design.config import Config

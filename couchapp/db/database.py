@@ -6,22 +6,22 @@ import logging
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any, Self
 
-from couchapp import progress
+from couchapp.base import progress
+from couchapp.base.documents import DESIGN, Entry, entries_of, is_content, storable_body
+from couchapp.base.errors import DatabaseError, RecordError, counted, suggest
+from couchapp.base.files import StrPath
+from couchapp.base.jsontext import Doc
 from couchapp.db import params as parameters
 from couchapp.db.backend import ALL_DOCS, STAGING, Backend
 from couchapp.db.results import ViewResult
 from couchapp.design.apps import FOR_KIND
 from couchapp.design.document import views_of
-from couchapp.documents import DESIGN, Entry, entries_of, is_content, storable_body
-from couchapp.errors import DatabaseError, RecordError, counted, suggest
-from couchapp.files import StrPath
-from couchapp.jsontext import Doc
 from couchapp.records.rejects import Rejects
 
 if TYPE_CHECKING:
     from couchapp.db.deploy import PushResult
-    from couchapp.db.harvest import HarvestSummary
     from couchapp.db.load import LoadSummary
+    from couchapp.exchange.harvest import HarvestSummary
 
 log = logging.getLogger(__name__)
 
@@ -116,7 +116,7 @@ class Database:
         rejects: StrPath | None = None,
     ) -> HarvestSummary:
         """Fetch an OAI-PMH repository's records; on later calls only its changes and deletions."""
-        from couchapp.db.harvest import Selection, harvest
+        from couchapp.exchange.harvest import Selection, harvest
 
         selection = Selection(url, metadata_prefix, set, since, until)
         return harvest(self._backend, selection, self._rejects(skip_bad, rejects))
@@ -183,7 +183,7 @@ class Database:
 
     def _app(self) -> str:
         """The bundled app that suits the records."""
-        from couchapp.records.recognise import kind_of
+        from couchapp.formats.detect import kind_of
 
         return FOR_KIND.get(kind_of(self._sample()), "lilacs")
 

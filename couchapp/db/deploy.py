@@ -8,16 +8,16 @@ import posixpath
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from couchapp import jsontext
-from couchapp.db import changes
+from couchapp.base import jsontext
+from couchapp.base.documents import DESIGN, LOCAL
+from couchapp.base.errors import DatabaseError, DesignError
+from couchapp.base.jsontext import Doc
+from couchapp.db import design_diff as changes
 from couchapp.db.backend import STAGING, Backend
-from couchapp.db.changes import ABSENT
+from couchapp.db.design_diff import ABSENT
 from couchapp.design.assemble import authored
 from couchapp.design.document import Member, index_definition, value_at, views_of
 from couchapp.design.macros import md5
-from couchapp.documents import DESIGN, LOCAL
-from couchapp.errors import DatabaseError, DesignError
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

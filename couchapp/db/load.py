@@ -7,11 +7,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from couchapp import workers
+from couchapp.base import workers
+from couchapp.base.documents import DESIGN, Entry, batched, storable_body
+from couchapp.base.errors import CouchAppError, DatabaseError, RecordError, counted
+from couchapp.base.jsontext import Doc
 from couchapp.db.backend import Backend, Outcome
-from couchapp.documents import DESIGN, Entry, batched, storable_body
-from couchapp.errors import CouchAppError, DatabaseError, RecordError, counted
-from couchapp.jsontext import Doc
 from couchapp.records import ids, streams
 from couchapp.records.rejects import Rejects
 

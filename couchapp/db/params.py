@@ -7,9 +7,9 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
-from couchapp import jsontext
-from couchapp.errors import DatabaseError, UsageError, suggest
-from couchapp.jsontext import Doc
+from couchapp.base import jsontext
+from couchapp.base.errors import DatabaseError, UsageError, suggest
+from couchapp.base.jsontext import Doc
 
 JSON_VALUED = ("key", "keys", "startkey", "start_key", "endkey", "end_key")
 _ALIASES = {

@@ -8,16 +8,16 @@ from itertools import product
 from pathlib import Path
 from urllib.parse import unquote
 
+from couchapp.base.documents import DESIGN
+from couchapp.base.errors import DatabaseError, DesignError, UsageError, suggest
+from couchapp.base.jsontext import Doc
 from couchapp.db import deploy
 from couchapp.db.connect import connect, is_url, resolve
 from couchapp.design import apps
 from couchapp.design.assemble import assemble, loose_documents
 from couchapp.design.config import DEFAULT, Config
 from couchapp.design.document import Assembled, views_of
-from couchapp.documents import DESIGN
-from couchapp.errors import DatabaseError, DesignError, UsageError, suggest
 from couchapp.js.check import check_deployable
-from couchapp.jsontext import Doc
 
 
 @dataclass(frozen=True)

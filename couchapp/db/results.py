@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any, NamedTuple
 
-from couchapp import jsontext
-from couchapp.errors import DatabaseError
-from couchapp.jsontext import Doc
+from couchapp.base import jsontext
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 
 
 @dataclass(frozen=True, slots=True)

@@ -7,16 +7,16 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+from couchapp.base.documents import DESIGN
+from couchapp.base.errors import CouchAppError, DesignError, RecordError, UsageError, suggest
+from couchapp.base.jsontext import Doc
 from couchapp.db.connect import connect, is_path, is_url
 from couchapp.db.database import Database
 from couchapp.db.embedded.file import is_sqlite
 from couchapp.design import apps
 from couchapp.design.document import Assembled, views_of
-from couchapp.documents import DESIGN
-from couchapp.errors import CouchAppError, DesignError, RecordError, UsageError, suggest
-from couchapp.jsontext import Doc
+from couchapp.formats.reader import Options
 from couchapp.records.inputs import STDIN
-from couchapp.records.reader import Options
 from couchapp.records.source import Records
 from couchapp.records.streams import Stream, exact, reshaping, without_design
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-from couchapp.errors import DesignError, UsageError, suggest
-from couchapp.files import StrPath
+from couchapp.base.errors import DesignError, UsageError, suggest
+from couchapp.base.files import StrPath
 
 FOR_KIND = {"isis": "lilacs", "marc": "marc", "mods": "mods"}  # The bundled app for each kind of record.
 BUNDLED = tuple(FOR_KIND.values())

@@ -10,15 +10,15 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from couchapp.base.documents import DESIGN, entries_of, storable_body
+from couchapp.base.errors import DesignError, RecordError
+from couchapp.base.files import StrPath, read_bytes
+from couchapp.base.jsontext import Doc
 from couchapp.design import apps, macros
 from couchapp.design.attachments import attachment_files, content_type
 from couchapp.design.document import Assembled, Member, Origin
 from couchapp.design.ignore import Ignore, data_reason
 from couchapp.design.text import read_json, read_text, text_of
-from couchapp.documents import DESIGN, entries_of, storable_body
-from couchapp.errors import DesignError, RecordError
-from couchapp.files import StrPath, read_bytes
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

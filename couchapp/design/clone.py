@@ -14,7 +14,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import NamedTuple
 
-from couchapp import jsontext, progress
+from couchapp.base import jsontext, progress
+from couchapp.base.errors import DesignError
+from couchapp.base.files import decode_text
+from couchapp.base.jsontext import Doc
 from couchapp.design import apps
 from couchapp.design.assemble import BINARY, assemble, authored
 from couchapp.design.attachments import content_type
@@ -22,9 +25,6 @@ from couchapp.design.document import Member, functions, value_at
 from couchapp.design.folders import Files, write_files
 from couchapp.design.ignore import DATA_ENDINGS, built_in_reason
 from couchapp.design.macros import md5
-from couchapp.errors import DesignError
-from couchapp.files import decode_text
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

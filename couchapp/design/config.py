@@ -8,10 +8,10 @@ from pathlib import Path
 from string import Template
 from typing import Any
 
+from couchapp.base.errors import DesignError
+from couchapp.base.jsontext import Doc
 from couchapp.design.apps import RC_FILE
 from couchapp.design.text import read_json
-from couchapp.errors import DesignError
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from couchapp.jsontext import Doc
+from couchapp.base.jsontext import Doc
 
 Member = tuple[str, ...]  # The names that lead to a value, such as ("views", "center", "map").
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from pathlib import Path, PureWindowsPath
 
-from couchapp.errors import DesignError
+from couchapp.base.errors import DesignError
 
 Files = dict[str, bytes | None]  # By path with `/`; None makes a folder.
 

@@ -6,9 +6,9 @@ import re
 import unicodedata
 from pathlib import Path
 
+from couchapp.base.errors import DesignError
+from couchapp.base.files import unreadable
 from couchapp.design.text import read_json
-from couchapp.errors import DesignError
-from couchapp.files import unreadable
 
 IGNORE_FILE = ".couchappignore"
 

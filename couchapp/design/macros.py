@@ -11,11 +11,11 @@ from copy import deepcopy
 from pathlib import Path
 from typing import Any
 
+from couchapp.base.errors import DesignError
+from couchapp.base.jsontext import Doc
 from couchapp.design import py2order
 from couchapp.design.document import Assembled, Origin, functions
 from couchapp.design.text import read_json, read_text
-from couchapp.errors import DesignError
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from couchapp.base.errors import DesignError, suggest
 from couchapp.design import apps
 from couchapp.design.folders import Files, read_files, write_files
-from couchapp.errors import DesignError, suggest
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _MARKERS: Files = {

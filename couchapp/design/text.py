@@ -7,8 +7,8 @@ import re
 from pathlib import Path
 from typing import Any
 
-from couchapp.errors import DesignError
-from couchapp.files import decode_text, ends_lines_with_cr, read_bytes
+from couchapp.base.errors import DesignError
+from couchapp.base.files import decode_text, ends_lines_with_cr, read_bytes
 
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
 

@@ -10,9 +10,9 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from couchapp.base.errors import DesignError, suggest
 from couchapp.design.folders import Files, read_files, write_files
 from couchapp.design.text import read_json
-from couchapp.errors import DesignError, suggest
 
 _METADATA = "metadata.json"
 _LOGIN = re.compile(r"(?<=://)[^/]*:.*@|(?<=https://)[^/]*@")

@@ -10,10 +10,10 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from couchapp.errors import DesignError, UsageError
-from couchapp.files import StrPath, decode_text, marked_encoding, read_bytes
-from couchapp.jsontext import Doc
-from couchapp.records import encoding as encodings
+from couchapp.base.errors import DesignError, UsageError
+from couchapp.base.files import StrPath, decode_text, marked_encoding, read_bytes
+from couchapp.base.jsontext import Doc
+from couchapp.formats.encodings import names as encodings
 
 log = logging.getLogger(__name__)
 
@@ -69,7 +69,7 @@ class Tables:
                 return decode_text(data).partition("\x1a")[0]
             except UnicodeDecodeError:
                 raise DesignError(f"{path} is not the Unicode text that it starts as. Save it as UTF-8.") from None
-        from couchapp.records.detect import choose
+        from couchapp.formats.encodings.detect import choose
 
         chosen = given if given and not (self.guessed and given == encodings.UTF8) else choose(str(path), [data], [])
         if is_utf8 and not data.isascii():

@@ -6,16 +6,16 @@ import logging
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
-from couchapp import jsontext, workers
-from couchapp.documents import batched
-from couchapp.errors import CouchAppError, DesignError
+from couchapp.base import jsontext, workers
+from couchapp.base.documents import batched
+from couchapp.base.errors import CouchAppError, DesignError
+from couchapp.base.jsontext import Doc
 from couchapp.fst import generate
 from couchapp.fst.alphabet import Tables, alphabet
 from couchapp.fst.parser import parse
 from couchapp.fst.tokens import Position, tokenize
 from couchapp.fst.view import RUNTIME
 from couchapp.js import engine
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass
 
-from couchapp.errors import CouchAppError
+from couchapp.base.errors import CouchAppError
 
 MAX_DEPTH, MAX_TOKENS = 40, 400
 

@@ -6,16 +6,16 @@ import logging
 from collections.abc import Iterator
 from itertools import islice
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import DESIGN, batched
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 from couchapp.db.backend import STAGING
 from couchapp.db.database import Database
 from couchapp.design.document import value_at, views_of
-from couchapp.documents import DESIGN, batched
-from couchapp.errors import DatabaseError
 from couchapp.fst.alphabet import fold
 from couchapp.fst.query import Combined, Node, Qualified, Term, parse
 from couchapp.fst.view import VIEW
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from couchapp.errors import DesignError
+from couchapp.base.errors import DesignError
 
 MAX_TOKENS = 200_000
 

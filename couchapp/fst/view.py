@@ -7,9 +7,9 @@ import re
 from dataclasses import dataclass
 from pathlib import Path
 
+from couchapp.base.errors import DesignError
 from couchapp.design import scaffold
 from couchapp.design.folders import Files, write_files
-from couchapp.errors import DesignError
 from couchapp.fst import generate
 from couchapp.fst.alphabet import Tables, alphabet
 from couchapp.fst.parser import parse

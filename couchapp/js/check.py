@@ -7,14 +7,14 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
+from couchapp.base.documents import DESIGN
+from couchapp.base.errors import DesignError, suggest
+from couchapp.base.jsontext import Doc
 from couchapp.design.assemble import BINARY
 from couchapp.design.document import Member, functions, locate, value_at, views_of
-from couchapp.documents import DESIGN
-from couchapp.errors import DesignError, suggest
 from couchapp.js import engine, portability
 from couchapp.js.sandbox import Sandbox, is_builtin, is_javascript
 from couchapp.js.source import as_expression, code_only, outermost
-from couchapp.jsontext import Doc
 
 log = logging.getLogger(__name__)
 

@@ -8,8 +8,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple, ParamSpec, TypeVar
 
-from couchapp import jsontext, workers
-from couchapp.errors import CouchAppError, DesignError
+from couchapp.base import jsontext, workers
+from couchapp.base.errors import CouchAppError, DesignError
 
 if TYPE_CHECKING:
     from py_mini_racer import MiniRacer

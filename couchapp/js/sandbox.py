@@ -8,12 +8,12 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 from couchapp.design.document import functions, locate, views_of
-from couchapp.errors import DatabaseError
 from couchapp.js import engine
 from couchapp.js.source import WRAPPER, as_expression
-from couchapp.jsontext import Doc
 
 MapOutcome = list[bytes] | Doc  # The JSON of each key and value in turn, or the fault.
 

@@ -8,14 +8,14 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import batched
+from couchapp.base.errors import CouchAppError, counted
+from couchapp.base.jsontext import Doc
 from couchapp.design.document import locate, views_of
-from couchapp.documents import batched
-from couchapp.errors import CouchAppError, counted
 from couchapp.js import engine
 from couchapp.js.sandbox import MapOutcome, Sandbox, is_builtin, mapped_here
 from couchapp.js.testing import TestResult
-from couchapp.jsontext import Doc
 
 SAMPLE = 2000
 _GROUPS, _SPLITS, _MOST_ROWS = 20, 6, 5000

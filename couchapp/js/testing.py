@@ -9,17 +9,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from couchapp.base.errors import DesignError
+from couchapp.base.files import StrPath
+from couchapp.base.jsontext import Doc
 from couchapp.design import apps
 from couchapp.design.assemble import assemble
 from couchapp.design.document import Origin, locate
 from couchapp.design.text import read_text
-from couchapp.errors import DesignError
-from couchapp.files import StrPath
 from couchapp.js import engine
 from couchapp.js.check import check_deployable
 from couchapp.js.sandbox import Sandbox
 from couchapp.js.source import declared_names
-from couchapp.jsontext import Doc
 
 TEST_ENDING = ".test.js"
 _LARGEST_FILE = 2**21

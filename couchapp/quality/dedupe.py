@@ -11,11 +11,11 @@ from itertools import product
 from pathlib import Path
 from typing import NamedTuple
 
-from couchapp import progress
+from couchapp.base import progress
+from couchapp.base.errors import CouchAppError, Place, RecordError, Unfit, counted
+from couchapp.base.files import StrPath
+from couchapp.base.jsontext import Doc
 from couchapp.design.text import read_text
-from couchapp.errors import CouchAppError, Place, RecordError, Unfit, counted
-from couchapp.files import StrPath
-from couchapp.jsontext import Doc
 from couchapp.quality.matching import contradict, judge
 from couchapp.quality.traits import Traits, traits_of
 from couchapp.records import streams

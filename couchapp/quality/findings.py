@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from rapidfuzz import process
 from rapidfuzz.distance import OSA
 
-from couchapp.jsontext import Doc
+from couchapp.base.jsontext import Doc
+from couchapp.formats.isis import lilacs, shapes
 from couchapp.quality.tally import ABSENT, STANDARD_NUMBER, WHOLE, Cases, Column, Tally
 from couchapp.quality.traits import words
-from couchapp.records.isis import lilacs, shapes
 
 # Of the commonest MARC 21 fields, the subfields that must not repeat. Many others may.
 _NOT_REPEATABLE = {

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from couchapp.jsontext import Doc
+from couchapp.base.jsontext import Doc
+from couchapp.formats.isis.shapes import MAIN
 from couchapp.quality.tally import WHOLE, Tally
-from couchapp.records.isis.shapes import MAIN
 
 DIALECT = "https://json-schema.org/draft/2020-12/schema"
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
 
-from couchapp.errors import CouchAppError, RecordError
-from couchapp.jsontext import Doc
+from couchapp.base.errors import CouchAppError, RecordError
+from couchapp.base.jsontext import Doc
+from couchapp.formats.isis import shapes
 from couchapp.quality.findings import field_name, findings, literature_types
 from couchapp.quality.infer import inferred_schema
 from couchapp.quality.tally import WHOLE, Tally, tally_of
 from couchapp.records import streams
-from couchapp.records.isis import shapes
 from couchapp.records.source import Records
 
 _COMMONEST = 5

@@ -10,10 +10,10 @@ from typing import Any, NoReturn
 
 import jsonschema_rs
 
+from couchapp.base.errors import CouchAppError, Unfit
+from couchapp.base.files import StrPath
+from couchapp.base.jsontext import Doc
 from couchapp.design.text import read_json
-from couchapp.errors import CouchAppError, Unfit
-from couchapp.files import StrPath
-from couchapp.jsontext import Doc
 from couchapp.records import streams
 
 _LONGEST_MESSAGE = 200

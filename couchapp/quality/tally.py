@@ -11,10 +11,10 @@ from itertools import islice
 
 from stdnum import isbn, issn
 
-from couchapp.errors import Unfit
-from couchapp.jsontext import Doc
-from couchapp.records.isis import lilacs, shapes
-from couchapp.records.marc import record
+from couchapp.base.errors import Unfit
+from couchapp.base.jsontext import Doc
+from couchapp.formats.isis import lilacs, shapes
+from couchapp.formats.marc import record
 
 EXAMPLES = 5
 WHOLE = ""  # Stands for a subfield code, where the whole field is meant.

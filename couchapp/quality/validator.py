@@ -9,10 +9,10 @@ from pathlib import Path
 from textwrap import indent
 from typing import Any
 
+from couchapp.base.errors import DesignError
+from couchapp.base.files import StrPath
+from couchapp.base.jsontext import Doc
 from couchapp.design.folders import write_files
-from couchapp.errors import DesignError
-from couchapp.files import StrPath
-from couchapp.jsontext import Doc
 from couchapp.quality.infer import DIALECT
 from couchapp.quality.schema import read_schema
 

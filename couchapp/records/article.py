@@ -8,10 +8,11 @@ from dataclasses import dataclass, field
 from typing import Any, Literal
 from urllib.parse import unquote
 
-from couchapp.jsontext import Doc
-from couchapp.records.citation import page_range
-from couchapp.records.isis import lilacs, shapes
-from couchapp.records.marc import host, record
+from couchapp.base.jsontext import Doc
+from couchapp.catalog import host
+from couchapp.catalog.citation import page_range
+from couchapp.formats.isis import lilacs, shapes
+from couchapp.formats.marc import record
 
 _YEAR = re.compile(r"(?<!\d)(?:1[5-9]|20)\d\d")
 _ISSN = re.compile(r"(?<![\d-])(\d{4})[- ]?(\d{3}[\dXx])(?![\dXx])")

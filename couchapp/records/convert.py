@@ -10,12 +10,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
-from couchapp.errors import RecordError, UsageError
-from couchapp.files import StrPath, check_not_a_source, replacing
-from couchapp.jsontext import Doc
-from couchapp.records import encoding as encodings
-from couchapp.records import formats, ids, streams
-from couchapp.records.isis import shapes
+from couchapp.base.errors import RecordError, UsageError
+from couchapp.base.files import StrPath, check_not_a_source, replacing
+from couchapp.base.jsontext import Doc
+from couchapp.formats import registry as formats
+from couchapp.formats.encodings import names as encodings
+from couchapp.formats.isis import shapes
+from couchapp.records import ids, streams
 from couchapp.records.rejects import Rejects
 from couchapp.records.source import Records
 

@@ -7,8 +7,8 @@ import sqlite3
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 
-from couchapp.documents import Entry
-from couchapp.errors import Place, RecordError, counted
+from couchapp.base.documents import Entry
+from couchapp.base.errors import Place, RecordError, counted
 
 log = logging.getLogger(__name__)
 

@@ -11,8 +11,8 @@ from io import BufferedIOBase
 from pathlib import Path
 from typing import IO
 
-from couchapp.errors import CouchAppError
-from couchapp.files import marked_encoding, unreadable
+from couchapp.base.errors import CouchAppError
+from couchapp.base.files import marked_encoding, unreadable
 
 STDIN = "-"
 HEAD_BYTES = 2**16

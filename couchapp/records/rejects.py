@@ -7,9 +7,9 @@ import itertools
 import logging
 from pathlib import Path
 
-from couchapp import jsontext
-from couchapp.errors import CouchAppError, RecordError
-from couchapp.files import StrPath
+from couchapp.base import jsontext
+from couchapp.base.errors import CouchAppError, RecordError
+from couchapp.base.files import StrPath
 
 log = logging.getLogger(__name__)
 

@@ -11,15 +11,16 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
-from couchapp import progress, workers
-from couchapp.documents import Entry, Render, batched, checked_id, is_content
-from couchapp.errors import CouchAppError, Place, RecordError, Unfit, UsageError, counted
-from couchapp.files import StrPath
-from couchapp.jsontext import Doc
-from couchapp.records import encoding as encodings
-from couchapp.records import formats, recognise
+from couchapp.base import progress, workers
+from couchapp.base.documents import Entry, Render, batched, checked_id, is_content
+from couchapp.base.errors import CouchAppError, Place, RecordError, Unfit, UsageError, counted
+from couchapp.base.files import StrPath
+from couchapp.base.jsontext import Doc
+from couchapp.formats import detect as recognise
+from couchapp.formats import registry as formats
+from couchapp.formats.encodings import names as encodings
+from couchapp.formats.reader import Options, Raw, Reader
 from couchapp.records.inputs import STDIN, Input, files_under
-from couchapp.records.reader import Options, Raw, Reader
 
 log = logging.getLogger(__name__)
 

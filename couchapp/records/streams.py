@@ -9,12 +9,12 @@ from dataclasses import dataclass, replace
 from itertools import filterfalse
 from typing import Any, TypeVar
 
-from couchapp.documents import DESIGN, Entry, Render, batched, entries_of, is_content
-from couchapp.errors import Place, RecordError, Unfit
-from couchapp.jsontext import Doc
-from couchapp.records import encoding as encodings
-from couchapp.records.isis import shapes
-from couchapp.records.reader import Options, Step
+from couchapp.base.documents import DESIGN, Entry, Render, batched, entries_of, is_content
+from couchapp.base.errors import Place, RecordError, Unfit
+from couchapp.base.jsontext import Doc
+from couchapp.formats.encodings import names as encodings
+from couchapp.formats.isis import shapes
+from couchapp.formats.reader import Options, Step
 from couchapp.records.source import Records
 
 log = logging.getLogger(__name__)

@@ -10,12 +10,12 @@ from typing import Any
 
 from starlette.responses import Response, StreamingResponse
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import DESIGN, check_depth
+from couchapp.base.errors import DatabaseError, Unfit
+from couchapp.base.jsontext import Doc
 from couchapp.db import params as parameters
 from couchapp.db.backend import ALL_DOCS, Backend
-from couchapp.documents import DESIGN, check_depth
-from couchapp.errors import DatabaseError, Unfit
-from couchapp.jsontext import Doc
 
 JSON = "application/json"
 

@@ -6,12 +6,12 @@ from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any
 
-from couchapp.errors import Unfit
-from couchapp.jsontext import Doc
+from couchapp.base.errors import Unfit
+from couchapp.base.jsontext import Doc
+from couchapp.formats.detect import kind_of
+from couchapp.formats.isis import shapes
+from couchapp.formats.marc import record
 from couchapp.records.article import article_of
-from couchapp.records.isis import shapes
-from couchapp.records.marc import record
-from couchapp.records.recognise import kind_of
 
 
 def card(doc: Doc) -> Doc:

@@ -15,10 +15,10 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from couchapp.base.errors import CouchAppError, DatabaseError
 from couchapp.db.database import Database
-from couchapp.errors import CouchAppError, DatabaseError
 from couchapp.web.api import Call, json_response
-from couchapp.web.page import Page
+from couchapp.web.console import Page
 
 log = logging.getLogger(__name__)
 

@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from itertools import chain, islice
 from typing import Any
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import is_plain
+from couchapp.base.jsontext import Doc
 from couchapp.db.embedded import spans, store
 from couchapp.db.embedded.collation import AFTER_ALL, Encode
 from couchapp.db.embedded.grouping import Group, Grouper
@@ -15,8 +17,6 @@ from couchapp.db.embedded.index import StoredView
 from couchapp.db.embedded.reducers import Reducer
 from couchapp.db.embedded.spans import END, START, Bound
 from couchapp.db.params import UNSET, Query, refused
-from couchapp.documents import is_plain
-from couchapp.jsontext import Doc
 
 Answer = tuple[Doc, Iterator[bytes]]
 

@@ -10,15 +10,15 @@ from contextlib import suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
-from couchapp import jsontext, progress
+from couchapp.base import jsontext, progress
+from couchapp.base.documents import DESIGN, Entry, entries_of, storable_body
+from couchapp.base.errors import CouchAppError, DatabaseError, RecordError
+from couchapp.base.jsontext import Doc
 from couchapp.db import params as parameters
 from couchapp.db.backend import Backend, Outcome
 from couchapp.db.embedded import store
 from couchapp.db.embedded.file import File
 from couchapp.db.results import Dropped, ViewResult
-from couchapp.documents import DESIGN, Entry, entries_of, storable_body
-from couchapp.errors import CouchAppError, DatabaseError, RecordError
-from couchapp.jsontext import Doc
 
 if TYPE_CHECKING:
     from couchapp.db.embedded.index import Index, StoredView

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
-from couchapp.errors import DatabaseError
+from couchapp.base.errors import DatabaseError
 
 log = logging.getLogger(__name__)
 

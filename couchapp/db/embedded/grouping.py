@@ -10,12 +10,12 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import batched
 from couchapp.db.embedded import spans
 from couchapp.db.embedded.collation import Encode
 from couchapp.db.embedded.reducers import Reducer
 from couchapp.db.embedded.spans import Bound
-from couchapp.documents import batched
 
 _FAN_IN = 64  # The most partial results in one rereduce.
 

@@ -9,16 +9,16 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import NamedTuple
 
-from couchapp import jsontext, progress, workers
+from couchapp.base import jsontext, progress, workers
+from couchapp.base.documents import DESIGN, batched
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 from couchapp.db.embedded import collation, mapper, spans
 from couchapp.db.embedded.file import File, insert
 from couchapp.db.embedded.reducers import Reducer, reducer_for
 from couchapp.design.document import index_definition, views_of
-from couchapp.documents import DESIGN, batched
-from couchapp.errors import DatabaseError
 from couchapp.js import engine
 from couchapp.js.sandbox import Sandbox, is_javascript
-from couchapp.jsontext import Doc
 
 _RULES = 1  # Raise this when the same views would give other rows, and every index is built anew.
 _JOB_BYTES, _JOB_DOCUMENTS = 2**21, 1000

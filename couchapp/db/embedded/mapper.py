@@ -9,11 +9,11 @@ from itertools import chain
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import batched
 from couchapp.db.embedded import collation
 from couchapp.db.embedded.file import bindable, open_for_reading
 from couchapp.db.embedded.store import Stored
-from couchapp.documents import batched
 from couchapp.js import engine
 from couchapp.js.sandbox import MapOutcome, mapped_here
 

@@ -8,10 +8,10 @@ from itertools import groupby, zip_longest
 from operator import itemgetter
 from typing import Any
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.errors import DatabaseError
 from couchapp.db.embedded import distinct
 from couchapp.db.embedded.collation import unicode_key
-from couchapp.errors import DatabaseError
 from couchapp.js.sandbox import Sandbox, is_builtin
 
 Rows = Sequence[tuple[bytes, bytes, bytes, bytes]]  # key, id, key_json, value_json

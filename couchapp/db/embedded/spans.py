@@ -12,9 +12,9 @@ from itertools import chain, groupby, islice
 from operator import itemgetter
 from typing import Any, NamedTuple
 
+from couchapp.base.documents import batched
 from couchapp.db.embedded.collation import AFTER_ALL
 from couchapp.db.embedded.reducers import Reducer
-from couchapp.documents import batched
 
 Bound = tuple[bytes, bytes]
 Row = tuple[bytes, bytes, bytes, bytes]  # key, id, key_json, value_json

@@ -9,12 +9,12 @@ import sqlite3
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from couchapp import jsontext
+from couchapp.base import jsontext
+from couchapp.base.documents import DESIGN, LOCAL, Entry, is_plain, storable_body
+from couchapp.base.errors import DatabaseError, DesignError
+from couchapp.base.jsontext import Doc
 from couchapp.db.backend import Outcome, content_of
 from couchapp.db.embedded.file import insert
-from couchapp.documents import DESIGN, LOCAL, Entry, is_plain, storable_body
-from couchapp.errors import DatabaseError, DesignError
-from couchapp.jsontext import Doc
 
 DESIGN_RANGE = (DESIGN.encode(), b"_design0")
 _LOCAL_REV = "0-1"

@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
-from couchapp.errors import UsageError
+from couchapp.base.errors import UsageError
 
 _NAME = re.compile(r"[a-z][a-z0-9_$()+/-]{0,237}|_users|_replicator")
 _EXAMPLE = "as in http://127.0.0.1:5984/catalog"

@@ -8,14 +8,14 @@ import warnings
 from collections.abc import Iterator
 from typing import Any
 
-from couchapp import progress
+from couchapp.base import progress
+from couchapp.base.documents import DESIGN, Entry
+from couchapp.base.errors import DatabaseError, UsageError
+from couchapp.base.jsontext import Doc
 from couchapp.db.backend import ALL_DOCS, Backend, Outcome
 from couchapp.db.remote import address, bulk, views
 from couchapp.db.remote.session import Session
 from couchapp.db.results import ViewResult
-from couchapp.documents import DESIGN, Entry
-from couchapp.errors import DatabaseError, UsageError
-from couchapp.jsontext import Doc
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore")  # It imports pkg_resources, which warns of its own end.

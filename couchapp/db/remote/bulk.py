@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
-from couchapp import http, jsontext
+from couchapp.base import http, jsontext
+from couchapp.base.documents import LOCAL, Entry
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 from couchapp.db.backend import Outcome, content_of
 from couchapp.db.remote.session import Session
-from couchapp.documents import LOCAL, Entry
-from couchapp.errors import DatabaseError
-from couchapp.jsontext import Doc
 
 _BATCH_REFUSED = (400, 412, 413, 417)
 _STATUSES = {"conflict": 409, "forbidden": 403, "unauthorized": 401}

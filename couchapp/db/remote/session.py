@@ -9,9 +9,9 @@ from typing import Any
 
 import requests
 
-from couchapp import http, jsontext
+from couchapp.base import http, jsontext
+from couchapp.base.errors import DatabaseError
 from couchapp.db.remote.address import Address
-from couchapp.errors import DatabaseError
 
 _HEADERS = {"Accept": "application/json", "Content-Type": "application/json"}
 _LOGIN = "Put the user and password in the URL, or in COUCHDB_USER and COUCHDB_PASSWORD."

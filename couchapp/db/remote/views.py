@@ -12,14 +12,14 @@ from urllib.parse import quote, urlencode
 
 import requests
 
-from couchapp import http, jsontext, progress
+from couchapp.base import http, jsontext, progress
+from couchapp.base.documents import DESIGN
+from couchapp.base.errors import DatabaseError
+from couchapp.base.jsontext import Doc
 from couchapp.db.params import JSON_VALUED, as_text
 from couchapp.db.remote.address import segment
 from couchapp.db.remote.session import Session
 from couchapp.db.results import ViewResult
-from couchapp.documents import DESIGN
-from couchapp.errors import DatabaseError
-from couchapp.jsontext import Doc
 
 _LONGEST_QUERY = 4000
 _IDLE_TIMEOUTS = 8

@@ -1,0 +1,1 @@
+"""What records mean: their summary and their citations."""

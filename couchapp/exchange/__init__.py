@@ -1,0 +1,1 @@
+"""Protocols between library systems. No web framework is used here."""

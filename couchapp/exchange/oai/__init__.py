@@ -1,0 +1,1 @@
+"""OAI-PMH 2.0: `client` reads another repository for `exchange.harvest`, and `provider` serves a catalogue."""

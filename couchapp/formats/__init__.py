@@ -1,0 +1,1 @@
+"""From bytes to one record and back, for each file format."""

@@ -1,0 +1,1 @@
+"""Character encodings: their names, and how one is detected."""

@@ -1,0 +1,96 @@
+"""MARC-8 to Unicode, on pymarc's tables. pymarc's own decoder turns what it does not know into spaces."""
+
+from __future__ import annotations
+
+import codecs
+import re
+from functools import cache
+from unicodedata import normalize
+
+from couchapp.base.errors import Unfit
+
+ESCAPE = b"\x1b"
+
+_ASCII, _ANSEL, _EAST_ASIAN = 0x42, 0x45, 0x31
+_ESCAPE = re.compile(rb"\x1b(?:(\$?[(,]|\$(?![)-]))|(\$?[)-]))?!?(.)", re.DOTALL)
+# The Library of Congress prefers one double mark to two halves.
+_HALVES = {0xFE20: "\u0361", 0xFE22: "\u0360", 0xFE21: None, 0xFE23: None}
+_TIED = re.compile(rb"[\xeb\xfa][\xe0-\xfe]*[A-Za-z][\xe0-\xfe]*[\xec\xfb][\xe0-\xfe]*[A-Za-z]")
+_UNDEFINED = "\ufffe"
+
+
+def decode(data: bytes) -> str:
+    """The text of one subfield."""
+    if ESCAPE not in data and data.isascii():
+        return data.decode()
+    sets, position, pieces = [_ASCII, _ANSEL], 0, []
+    for escape in _ESCAPE.finditer(data):
+        pieces.append(_run(data[position : escape.start()], *sets))
+        final = _ASCII if escape[3] == b"s" else escape[3][0]
+        if final not in _tables():
+            raise Unfit(
+                f"it switches to a character set that MARC-8 does not have ({escape[0]!r}). Correct the record."
+            )
+        sets[bool(escape[2])], position = final, escape.end()
+    text = "".join([*pieces, _run(data[position:], *sets)])
+    # MARC-8 puts a mark before its letter, and Unicode after.
+    return normalize("NFC", _marks_first().sub(r"\2\1", text).translate(_HALVES))
+
+
+def plausibility(data: bytes) -> tuple[int, int]:
+    """How many of the diacritics in this text would suit the letters they stand on, and how many there are."""
+    data = _TIED.sub(b"\xe2a ", data)  # A ligature or a double tilde suits if it has both its halves.
+    marks = re.findall(rb"[\xe0-\xfe]+[^\xe0-\xfe]?|[\x80-\x87\x90-\x9f\xc9-\xdf]", data)
+
+    def suits(found: bytes) -> bool:
+        text = found.decode("latin-1").translate(_single_bytes(_ASCII, _ANSEL))
+        if found.startswith(b"\xe7") and len(found) > 2:  # In cp1252: the "ção" and "ções" of Portuguese.
+            return False
+        is_rare_but_real = found[0] in b"\xef\xf2\xf6" and found[-1:].isalpha()
+        return len(text) > 1 and (is_rare_but_real or len(normalize("NFC", text[-1] + text[:-1])) < len(text))
+
+    return sum(map(suits, marks)), len(marks)
+
+
+def _run(data: bytes, low: int, high: int) -> str:
+    try:
+        if low != _EAST_ASIAN:
+            return codecs.charmap_decode(data, "strict", _single_bytes(low, high))[0]
+        units = re.findall(rb"[\x21-\x7f][\x20-\x7f]{2}|.", data, re.DOTALL)
+        return "".join(
+            _run(unit, _ASCII, high) if len(unit) == 1 else chr(_tables()[low][int.from_bytes(unit)][0])
+            for unit in units
+        )
+    except (UnicodeDecodeError, KeyError):
+        raise Unfit(
+            f"{data[:40]!r} is neither UTF-8 nor MARC-8. Correct the record, or pass the file's --encoding."
+        ) from None
+
+
+@cache
+def _tables() -> dict[int, dict[int, tuple[int, int]]]:
+    """By character set: each code's Unicode value, and whether that is a combining mark."""
+    from pymarc.marc8_mapping import CODESETS, ODD_MAP
+
+    odd = {code: (value, 0) for code, value in ODD_MAP.items()}
+    return {**CODESETS, _EAST_ASIAN: odd | CODESETS[_EAST_ASIAN]}
+
+
+@cache
+def _single_bytes(low: int, high: int) -> str:
+    """The 256 characters under two sets. Any set may be called into either half."""
+
+    def character(byte: int) -> str:
+        if byte <= 0x20 or byte == 0x7F:
+            return chr(byte)
+        table = _tables()[low if byte < 0x80 else _ANSEL if byte < 0xA0 else high]
+        found = table.get(byte) or (table.get(byte ^ 0x80) if byte & 0x7F > 0x20 else None)
+        return chr(found[0]) if found else _UNDEFINED
+
+    return "".join(map(character, range(256)))
+
+
+@cache
+def _marks_first() -> re.Pattern[str]:
+    marks = "".join({chr(value) for table in _tables().values() for value, combining in table.values() if combining})
+    return re.compile(f"([{marks}]+)([^{marks}])")
