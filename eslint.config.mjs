@@ -8,16 +8,17 @@ const designFunction = {
   preprocess: (text) => [text.startsWith("_") ? "" : text.replace(/^function \(/m, "void function (")],
   postprocess: (messages) => messages.flat()
 };
-const designFunctions = ["**/views/*/{map,reduce}.js", "**/templates/functions/*.js"];
+const designFunctions = ["**/views/*/{map,reduce}.js", "**/templates/functions/*.js", "couchapp/catalog/app/summary.js"];
 
 export default [
   {ignores: [".venv/", "build/", "dist/"]},
   js.configs.recommended,
   {rules: {eqeqeq: "error", semi: "error"}},
-  {files: ["couchapp/js/*.js"], languageOptions: {sourceType: "script"}},
+  {files: ["couchapp/js/*.js", "couchapp/formats/isis/*.js", "couchapp/catalog/*.js"], languageOptions: {sourceType: "script"}},
   {
     name: "what CouchDB executes",
-    files: ["{views,vendor,lib,apps}/**/*.js", "couchapp/design/templates/**/*.js", "couchapp/{fst,quality}/*.js"],
+    files: ["{views,vendor,lib,apps}/**/*.js", "couchapp/design/templates/**/*.js", "couchapp/{fst,quality}/*.js",
+      "couchapp/catalog/app/**/*.js"],
     ignores: ["**/*.test.js"],
     languageOptions: {ecmaVersion: 5, sourceType: "script", globals: readonly("emit", "sum", "log", "require", "module")},
     rules: {"no-unused-vars": ["error", {vars: "local", args: "none"}]}
@@ -29,5 +30,5 @@ export default [
     rules: {semi: "off"}
   },
   {files: ["**/*.test.js"], languageOptions: {sourceType: "commonjs", globals: globals.qunit}},
-  {files: ["couchapp/web/static/*.js"], languageOptions: {globals: globals.browser}}
+  {files: ["couchapp/web/{static,assets}/*.js"], languageOptions: {globals: globals.browser}}
 ];

@@ -1,12 +1,13 @@
 import json
 import logging
+import os
 import shutil
 import uuid
 
 import pytest
 import requests
 from hypothesis import HealthCheck, settings
-from support import COUCHDB_URL, ROOT, free_port, lacking, listening
+from support import COUCHAPP, COUCHDB_URL, ROOT, free_port, lacking, listening
 
 import couchapp
 
@@ -19,10 +20,12 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(autouse=True)
-def _alone(tmp_path, monkeypatch, caplog):
+def _alone(tmp_path, tmp_path_factory, monkeypatch, caplog):
     """Each test works in an empty folder, away from the user's own settings."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("COUCHAPPCONF_PATH", str(tmp_path / "global.conf"))
+    for name in ("XDG_CACHE_HOME", "LOCALAPPDATA"):
+        monkeypatch.setenv(name, str(tmp_path_factory.getbasetemp() / "cache"))
     for name in ("COUCHDB_USER", "COUCHDB_PASSWORD", "COUCHDB_CA_FILE"):
         monkeypatch.delenv(name, raising=False)
     caplog.set_level(logging.INFO, "couchapp")
@@ -85,3 +88,11 @@ def exact_db(request):
         requests.put(f"{target}?q=1").raise_for_status()
     with couchapp.connect(target, create=True) as db:
         yield db
+
+
+@pytest.fixture
+def installed(monkeypatch):
+    """A shell that finds the commands, for the examples in the manual."""
+    if not shutil.which("sh"):
+        lacking("a POSIX shell")
+    monkeypatch.setenv("PATH", str(COUCHAPP.parent), prepend=os.pathsep)

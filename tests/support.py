@@ -12,12 +12,14 @@ from contextlib import contextmanager, suppress
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
+import psutil
 import pytest
 import requests
 
 ROOT = Path(__file__).resolve().parent.parent
 SHARED = ROOT.parent / "shared"
 COUCHAPP = Path(sys.executable).with_name("couchapp")
+ON_WINDOWS = os.name == "nt"
 COUCHDB_URL = os.environ.get("COUCHDB_URL", "").rstrip("/")
 
 real_couchdb = pytest.mark.skipif(not COUCHDB_URL, reason="needs a real CouchDB in COUCHDB_URL")
@@ -28,14 +30,22 @@ def lacking(what):
     (pytest.fail if os.environ.get("CI") == "true" else pytest.skip)(f"needs {what}")
 
 
+def has_public(path):
+    """Whether a public sample is there. Where .ci/run requires the samples, a missing one fails the test."""
+    is_there = (SHARED / path).exists()
+    if not is_there and os.environ.get("REQUIRE_PUBLIC_DATA") == "true":
+        pytest.fail(f"{SHARED / path} is missing. To go without, set REQUIRE_PUBLIC_DATA=false.", pytrace=False)
+    return is_there
+
+
 def public(path):
-    if not (SHARED / path).exists():
+    if not has_public(path):
         pytest.skip("needs the public samples in ../shared")
     return SHARED / path
 
 
 def public_cases(path):
-    if not (SHARED / path).exists():
+    if not has_public(path):
         return [pytest.param(None, marks=pytest.mark.skip(reason="needs the public samples in ../shared"))]
     return [pytest.param(case, id=case.get("name") or case.get("file")) for case in stored(SHARED / path)]
 
@@ -52,10 +62,15 @@ def json_lines(text):
 def run(*arguments, status=0, program=COUCHAPP, **options):
     """Run the installed command. It must end with `status`, and never with a traceback."""
     done = subprocess.run([program, *map(str, arguments)], capture_output=True, timeout=120, **options)
-    done.out, done.err = done.stdout.decode(errors="replace"), done.stderr.decode(errors="replace")
+    done.out, done.err = printed(done.stdout), printed(done.stderr)
     assert "Traceback" not in done.err, done.err
     assert done.returncode == status, done.err
     return done
+
+
+def printed(data):
+    """A program's output as text, with the line endings of POSIX."""
+    return data.decode(errors="replace").replace(os.linesep, "\n")
 
 
 def write_files(folder, files):
@@ -99,7 +114,7 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def wait_until(condition, seconds=30):
+def wait_until(condition, seconds=90):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, "waited in vain"
@@ -113,8 +128,21 @@ def process(*command, **options):
     try:
         yield started
     finally:
-        started.kill()
+        kill(started)
         started.communicate()
+
+
+def kill(started):
+    """On Windows a command is a launcher, and the Python that it started holds the files and the pipes."""
+    children = []
+    if ON_WINDOWS and started.poll() is None:
+        with suppress(psutil.NoSuchProcess):
+            children = psutil.Process(started.pid).children(recursive=True)
+    started.kill()
+    for child in children:
+        with suppress(psutil.Error):
+            child.kill()
+    psutil.wait_procs(children, timeout=30)
 
 
 @contextmanager

@@ -134,7 +134,7 @@ def test_json_macro_reads_attachments():
         ({"views/v/map.js": "\n\n// !code lib/none.js"}, "map.js, line 3: no file matches 'lib/none.js'"),
         (
             {"views/v/map.js": "// !code a.js", "a.js": "// !code b.js", "b.js": "\n// !code a.js"},
-            "b.js, line 2: .*circle",
+            "b.js, line 2: .*include each other",
         ),
         (
             {
@@ -158,7 +158,7 @@ def test_json_macro_reads_attachments():
         ({"views/v/map.js": MAP, "views/lib/a/m.js": "\nexports.x = ;"}, "m.js, line 2: SyntaxError"),
         ({"validate_doc_update.js": "function (doc) {\nif (\n}"}, "validate_doc_update.js, line 3: SyntaxError"),
         ({"_attachments/_x.png": "x"}, "_x.png: CouchDB refuses"),
-        ({".couchappignore": '["("]'}, "no regular expression"),
+        ({".couchappignore": '["("]'}, "not a valid regular expression"),
     ],
 )
 def test_faults_are_named_by_file_and_line(db, files, message):

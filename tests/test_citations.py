@@ -137,4 +137,4 @@ def test_openurl_of_lilacs():
     assert [first[f"rft.{name}"][0] for name in ("atitle", "spage", "epage", "date")] == ["Asma", "29", "46", "1985"]
     assert [second[name][0] for name in ("rft.genre", "rft.btitle", "rft.epage")] == ["bookitem", "Libro", "164"]
     assert (second["rft_id"], second["rfr_dat"]) == (["info:doi/10.1000/a&b"], ["x-0000002"])
-    assert "Passed over 1" in run("convert", "x.iso", "--to", "openurl").err
+    assert "Skipped 1" in run("convert", "x.iso", "--to", "openurl").err

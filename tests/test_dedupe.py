@@ -150,7 +150,7 @@ def test_across_formats():
     (group,) = json_lines(done.out)
     assert (group["ids"], group["sources"]) == (["a-0000001", "m1", "m1"], ["a.iso", "b.mrc", "c.db"])
     assert all(match["evidence"]["journal"] and match["evidence"]["title"] == 1 for match in group["matches"])
-    assert "Passed over 1 record" in done.err
+    assert "Skipped 1 record" in done.err
     rows = list(csv.reader(io.StringIO(run("dedupe", "a.iso", "b.mrc", "--format", "csv").out)))
     assert rows[1][3] == "'" + title and "like a-0000001: title 100%; same authors, journal" in rows[2][4]
     assert json.loads(run("dedupe", "a.iso", "b.mrc", "--doubtful").out) == {"groups": []}
@@ -189,3 +189,13 @@ def test_the_labelled_sets(name, peer):
     found, true = pairs(group["ids"] for group in couchapp.dedupe(records).groups), pairs(clusters.values())
     assert len(found & true) >= 0.98 * len(found)
     assert 2 * len(found & true) / (len(found) + len(true)) >= peer - 0.005
+
+
+@pytest.mark.parametrize("pages", ["e40211", "104233", "CD004512", "d5928", "Suppl-7", "Nov-25", "Suppl 2:S235-48"])
+def test_pages_that_cannot_be_compared_do_not_disagree(pages):
+    assert verdict({}, {"pages": pages}) == "same"
+
+
+@pytest.mark.parametrize(("first", "second"), [("e40211", "e40977"), ("S41", "e40211"), ("S41", "235-248")])
+def test_other_article_numbers_and_meeting_abstracts_stay_apart(first, second):
+    assert verdict({"pages": first}, {"pages": second}) != "same"

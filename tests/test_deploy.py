@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 import pytest
+import requests
 from support import COUCHAPP, design, pairs, process, real_couchdb, run, wait_until, write_files
 
 import couchapp
@@ -189,7 +190,7 @@ def test_watching_survives_a_broken_save(app, db, command):
         assert says(watcher, "Watching")
         Path(app, "views/v/map.js").write_text("function (doc) {")
         assert says(watcher, "Error: app")
-        Path(app, "views/v/map.js").write_text(emitting(2))
+        Path(app, "views/v/map.js").write_text(emitting(2), newline="")
         wait_until(lambda: db.get("_design/app")["views"]["v"]["map"] == emitting(2))
 
 
@@ -224,3 +225,26 @@ def test_views_under_an_id_that_is_no_design_document_are_warned_of(app):
 def test_code_that_is_not_utf8_is_refused_as_such(app):
     write_files(app, {"views/v/map.js": b"function (doc) { emit('S\xe3o'); }"})
     assert "map.js: the code is not UTF-8" in run("push", app, "test.db", status=1).err
+
+
+@real_couchdb
+def test_views_of_a_partitioned_database_are_global(app, url):
+    requests.put(f"{url}?partitioned=true").raise_for_status()
+    with couchapp.connect(url) as db:
+        db.save([{"_id": "p:1"}])
+        db.push(couchapp.assemble(app), staged=True)
+        assert pairs(db.query("app/v")) == [("p:1", 1)]
+        assert db.push(couchapp.assemble(app)).status == "unchanged"
+
+
+@real_couchdb
+def test_partitioned_views_stay_partitioned(app, url, caplog):
+    requests.put(f"{url}?partitioned=true").raise_for_status()
+    requests.put(f"{url}/_design/app", json=design("app", v=emitting(1))).raise_for_status()
+    with couchapp.connect(url) as db:
+        with pytest.raises(DesignError, match=r"partitioned.*Nothing was pushed"):
+            db.push(couchapp.assemble(app), staged=True)
+        assert db.get("_design/app~staging") is None
+        db.push(couchapp.assemble(app))
+        assert "options" not in db.get("_design/app")
+        assert "stays partitioned" in caplog.text

@@ -66,7 +66,7 @@ def test_documents_come_from_another_realm(exact_db):
 
 def test_bad_statistics_fail_every_view_of_the_design(db):
     db.save([*DOCS, design(bad=("function (doc) { emit(1, doc._id); }", "_stats"), good=BY_N)])
-    with pytest.raises(DatabaseError, match=r"_stats of t/bad met .*no number"):
+    with pytest.raises(DatabaseError, match=r"_stats of t/bad received .*not a number"):
         db.query("good")
 
 

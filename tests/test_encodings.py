@@ -7,6 +7,7 @@ from support import iso, run
 
 import couchapp
 from couchapp import EncodingError, RecordError, UsageError
+from couchapp.formats.encodings.detect import choose
 
 SAMPLES = {
     "Educação em saúde: atenção às crianças de São João": ["cp1252", "cp850", "cp860", "utf-8"],
@@ -58,7 +59,7 @@ def test_a_utf8_record_among_others_is_warned_of(caplog):
 def test_undecided_text_is_shown_under_each_candidate():
     Path("a.iso").write_bytes(iso([("1", b"price \xa5 5")]))
     message = run("load", "a.iso", "a.db", status=1).err
-    assert "--encoding cp1252" in message and "price ¥ 5" in message
+    assert "--encoding cp1252" in message and "price ¥ 5\n" in message
     assert "--encoding cp850" in message and "price Ñ 5" in message
     assert not Path("a.db").exists()
 
@@ -95,3 +96,9 @@ def test_one_short_string_is_shown_under_its_encoding_and_not_misread(text, enco
     Path("a.iso").write_bytes(iso([("1", f"Report on {text}, 1999")], encoding=encoding))
     with pytest.raises(EncodingError, match=f"--encoding {encoding} .*{text}"):
         last_text()
+
+
+def test_detection_stops_although_the_records_have_few_different_words():
+    records = iter(["Educación de la niña".encode("cp1252")] * 6000)
+    assert choose("few.mst", records, []).name == "cp1252"
+    assert len(list(records)) == 1000

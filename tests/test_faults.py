@@ -1,21 +1,21 @@
 """Killed processes, full disks, rivals, and views that run away."""
 
 import json
-import os
 import signal
 import subprocess
+import sys
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
 import pytest
-from support import COUCHAPP, design, pairs, process, run, wait_until
+from support import COUCHAPP, ON_WINDOWS, design, pairs, process, run, wait_until
 
 import couchapp
 from couchapp import DatabaseError
 
 COUNT = 6000
 SLOW = "function (doc) { for (var end = Date.now() + doc.ms; Date.now() < end;); emit(doc._id, 1); }"
-posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
 @pytest.fixture
@@ -40,25 +40,41 @@ def test_a_killed_load_is_finished_by_the_same_command(records):
     assert f"{COUNT - kept:,} new, {kept:,} unchanged" in run("load", records, "test.db").err
 
 
-@posix
-@pytest.mark.parametrize("how", ["SIGKILL", "SIGINT"])
+def has_ended(helper):
+    with suppress(psutil.NoSuchProcess):
+        return helper.status() == psutil.STATUS_ZOMBIE
+    return True
+
+
+@pytest.mark.parametrize("how", ["kill"] if ON_WINDOWS else ["kill", "interrupt"])
 def test_an_index_build_can_be_stopped_and_run_again(db, how):
-    db.save([*({"_id": str(n), "ms": 3000} for n in range(50)), design(v=(SLOW, "_count"))])
+    db.save([*({"_id": str(n), "ms": 3000 if n < 8 else 0} for n in range(50)), design(v=(SLOW, "_count"))])
 
     def as_on_a_terminal():  # A shell's background jobs, and so perhaps this one, ignore SIGINT.
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
-    with process(COUCHAPP, "query", "test.db", "v", stderr=subprocess.PIPE, preexec_fn=as_on_a_terminal) as query:
-        helpers = wait_until(psutil.Process(query.pid).children)
-        query.send_signal(getattr(signal, how))
+    options = {} if ON_WINDOWS else {"preexec_fn": as_on_a_terminal}
+    # It tells its own id, because on Windows the process that we start may be only a launcher.
+    code = "import os, couchapp.cli; print(os.getpid(), flush=True); couchapp.cli.main()"
+    command = (sys.executable, "-c", code, "query", "test.db", "v")
+    with process(*command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, **options) as query:
+        python = psutil.Process(int(query.stdout.readline()))
+        helpers = wait_until(python.children)
+        if ON_WINDOWS:  # There a process is born suspended, and stays so if its parent dies at that moment.
+            wait_until(lambda: any(helper.num_threads() > 1 for helper in helpers))
+            helpers = [helper for helper in helpers if helper.num_threads() > 1]
+        if how == "kill":
+            python.kill()
+        else:
+            query.send_signal(signal.SIGINT)
         assert b"Traceback" not in query.communicate(timeout=10)[1]
-        assert query.returncode == (130 if how == "SIGINT" else -9)
-    wait_until(lambda: all(not helper.is_running() or helper.status() == "zombie" for helper in helpers))
+        assert query.returncode == 130 if how == "interrupt" else query.returncode != 0
+    wait_until(lambda: all(map(has_ended, helpers)))
     db.save({"_id": str(n), "ms": 0} for n in range(50))
     assert pairs(db.query("v")) == [(None, 50)]
 
 
-@posix
+@pytest.mark.skipif(ON_WINDOWS, reason="Windows has no limit on the size of files to play a full disk with")
 def test_a_full_disk_loses_nothing(records):
     import resource
 

@@ -90,9 +90,9 @@ def test_generate(db, monkeypatch):
     assert all("x" in doc[group] for group in ("views", "lists", "shows", "filters", "updates", "spatial", "vendor"))
     assert db.push(doc).status == "created"
     assert "exists already" in run("generate", "view", "app", "x", status=1).err
-    monkeypatch.setenv(
-        "HOME", str(write_files("home", {".couchapp/templates/mine/functions/map.js": "mine"}).resolve())
-    )
+    home = write_files("home", {".couchapp/templates/mine/functions/map.js": "mine"}).resolve()
+    for name in ("HOME", "USERPROFILE"):
+        monkeypatch.setenv(name, str(home))
     run("generate", "--template", "mine", "view", "app", "y")
     assert Path("app/views/y/map.js").read_text() == "mine"
 

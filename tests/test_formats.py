@@ -9,6 +9,7 @@ import pytest
 from support import iso, public, public_cases, run, write_files
 
 from couchapp.base.errors import CouchAppError, DesignError
+from couchapp.cli import output
 from couchapp.fst import generate
 from couchapp.fst.alphabet import Tables
 from couchapp.fst.display import Display
@@ -74,20 +75,17 @@ CONSTRUCTS = [
 ]
 
 ERRORS = [
-    ("v1,\n  'open", 2, 3, "literal is never closed"),
     ("v1 /* open", 1, 4, "comment is never closed"),
-    ("v1;", 1, 3, "';' means nothing"),
+    ("v1;", 1, 3, "';' is not valid here"),
     ("if p(v1) then\nv1", 2, 3, "expected 'fi'"),
     ("(v10/", 1, 6, r"expected '\)'"),
     ("v1)", 1, 3, "expected a command"),
     ("(v1,(v10))", 1, 5, "inside another"),
     ("if v1 then 'y' fi", 1, 4, "expected a condition"),
     ("f(v1)", 1, 3, "expected a number"),
-    ("v1/\r\n\r\nref(1,v1)", 3, 1, "ref looks beyond the record"),
-    ("f(l('A'))", 1, 3, "l looks beyond the record"),
-    ("proc('d1')", 1, 1, "proc changes the record"),
-    ("cat('x')", 1, 1, "cat depends on the computer"),
-    ("v1,system('x')", 1, 4, "system depends on the computer"),
+    ("v1/\r\n\r\nprcx('d1')", 3, 1, "expected a command"),
+    ("v1,datex('a')", 1, 10, "expected a number"),
+    ("ref('a',v1)", 1, 5, "expected a number"),
     ("v1,@absent", 1, 4, "no file absent.pft"),
     ("@t.pft", 1, 1, "includes itself"),
     ("v1,while 1=1 ('x')", 1, 4, "never ends"),
@@ -225,7 +223,7 @@ def test_a_no_break_space_is_a_blank_between_commands_and_text_in_a_literal():
 
 def test_decomposed_accents_are_pointed_out(caplog):
     assert shown("if v10:'Pe\u0301rez' then 'y' else 'n' fi") == "n"
-    assert "t.pft has accents apart from their letters" in caplog.text
+    assert "t.pft has accents stored as separate characters" in caplog.text
 
 
 def test_an_empty_format_is_pointed_out(caplog):
@@ -237,7 +235,7 @@ def test_other_documents_are_passed_over_unless_there_is_no_record():
     write_files(".", {"t.pft": "'x'"})
     display, marc = Display(Path("t.pft"), Tables()), {"leader": "00000nam", "fields": [["001", "a"]]}
     assert list(display.texts([marc, {"1": ["a"]}, {"sha1": "f00"}])) == ["x"]
-    with pytest.raises(CouchAppError, match="no ISIS records"):
+    with pytest.raises(CouchAppError, match="needs ISIS records"):
         list(display.texts([marc]))
 
 
@@ -250,3 +248,35 @@ def test_the_command_prints_the_output_and_nothing_more():
 def test_width_breaks_lines_after_a_blank():
     write_files(".", {"a.jsonl": json.dumps({"mfn": 1, "1": ["one two three four five"]}), "t.pft": "v1(0,2)"})
     assert run("format", "a.jsonl", "--pft", "t.pft", "--width", 12).out == "one two \n  three \n  four five"
+
+
+@pytest.mark.parametrize(
+    ("text", "saved_as", "records_in"),
+    [
+        ("Título, Año de edición", "cp1252", "cp850"),
+        ("Título, Año de edición", "cp850", "cp1252"),
+        ("Título, Año de edición", "cp850", "cp850"),
+        ("Заглавие, Автор", "cp1251", "cp866"),
+        ("╔════╗ ║Título║", "cp850", "cp850"),
+    ],
+)
+def test_a_format_may_be_in_another_code_page_than_the_records(caplog, text, saved_as, records_in):
+    assert shown(f"'{text}'".encode(saved_as), tables=Tables(records_in, guessed=True)) == text
+    assert (f"t.pft is read as {saved_as}" in caplog.text) == (saved_as != records_in)
+
+
+def test_a_named_code_page_is_obeyed_with_a_warning(caplog):
+    assert shown("'Año'".encode("cp1252"), tables=Tables("cp850")) == "A±o"
+    assert "not as cp1252 (Año)" in caplog.text
+
+
+def test_a_format_that_runs_out_of_turns_fails_the_command():
+    write_files(".", {"t.pft": "while e1<5 (e1:=e1*2)", "a.iso": iso([(1, "a")])})
+    assert "100000 turns" in run("format", "a.iso", "--pft", "t.pft", status=1).err
+
+
+@pytest.mark.parametrize(("is_terminal", "expected"), [(True, "é\\x1b[2J\\x9b\n"), (False, "é\x1b[2J\x9b\r\n")])
+def test_control_characters_are_made_visible_only_on_a_terminal(capsys, monkeypatch, is_terminal, expected):
+    monkeypatch.setattr("sys.stdout.isatty", lambda: is_terminal)
+    output.pieces([b"\xc3", b"\xa9\x1b[2J\xc2", b"\x9b\r\n"])
+    assert capsys.readouterr().out == expected

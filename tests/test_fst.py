@@ -101,7 +101,7 @@ def test_stop_words_follow_the_quirks_of_cisis_only_with_an_upper_case_table(cap
     write_files(".", {"t.stw": "B\nA\nC\nd\nEF", "uc.tab": UPPER})
     assert alphabet(Tables(stw="t.stw"))["stopWords"] == ["A", "B", "C", "D", "EF"]
     assert alphabet(Tables("cp1252", uctab="uc.tab", stw="t.stw"))["stopWords"] == ["B", "C"]
-    assert "stop nothing: A, d, EF." in caplog.text
+    assert "have no effect: A, d, EF." in caplog.text
 
 
 def test_tables_decide_what_is_folded_and_what_is_a_word(db):
@@ -163,7 +163,7 @@ def test_each_line_stands_as_a_comment_above_its_code(db):
 def test_an_endless_while_is_reported_with_its_place(db):
     write_files(".", {"t.fst": "1 0 while e1<5 (e1:=e1*2)", "a.iso": iso([(1, "a")])})
     write_view(Path("t.fst"), Path("index"), Tables())
-    done = run("search", "a.iso", "a", "--app", "index")
+    done = run("search", "a.iso", "a", "--app", "index", status=1)
     assert "t.fst, line 1, column 5: this while has not ended" in done.err
 
 

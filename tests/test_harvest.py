@@ -3,94 +3,16 @@
 import gzip
 from pathlib import Path
 from types import SimpleNamespace
-from urllib.parse import parse_qsl, urlsplit
 
 import pytest
+from oai_repository import LATER, NOW, OLD, Repository, marc, mods
 from support import json_lines, mock_server, run
 
 from couchapp.base import http
 from couchapp.base.errors import CouchAppError, RecordError, UsageError
 
-OLD, NOW, LATER = "2020-01-01T00:00:00Z", "2024-05-06T07:08:09Z", "2024-06-01T00:00:00Z"
 ALL = ["m1", "m2", "m3", "m4", "m5"]
 HTML = 200, {}, b"<!DOCTYPE html><html><body>Down for maintenance<br></body></html>"
-
-
-def mods(id, title="Rivers"):
-    info = f"<recordInfo><recordIdentifier>{id}</recordIdentifier></recordInfo>"
-    return f'<mods xmlns="http://www.loc.gov/mods/v3"><titleInfo><title>{title}</title></titleInfo>{info}</mods>'
-
-
-def marc(id):
-    field = f'<controlfield tag="001">{id}</controlfield>'
-    return f'<record xmlns="http://www.loc.gov/MARC21/slim"><leader>00000nam a2200000 a 4500</leader>{field}</record>'
-
-
-class Repository:
-    """Two records a page. `faults` maps the number of a ListRecords request to an answer, or to a change of it."""
-
-    def __init__(self):
-        self.records = {f"oai:{number}": (OLD, mods(f"m{number}")) for number in range(1, 6)}
-        self.now, self.seconds, self.claims_seconds, self.deletions = NOW, True, True, "persistent"
-        self.prefixes, self.faults, self.asked = ["oai_dc", "mods"], {}, []
-
-    def __call__(self, request):
-        address = urlsplit(request.path)
-        if address.path == "/moved":
-            return 302, {"Location": f"/oai?{address.query}"}, b""
-        query = dict(parse_qsl(address.query))
-        verb = query.pop("verb")
-        if verb == "Identify":
-            granularity = "YYYY-MM-DD" + "Thh:mm:ssZ" * self.claims_seconds
-            return self.answer(
-                f"<Identify><deletedRecord>{self.deletions}</deletedRecord><granularity>{granularity}</granularity></Identify>"
-            )
-        if verb == "ListMetadataFormats":
-            formats = (
-                f"<metadataFormat><metadataPrefix>{name}</metadataPrefix></metadataFormat>" for name in self.prefixes
-            )
-            return self.answer(f"<ListMetadataFormats>{''.join(formats)}</ListMetadataFormats>")
-        self.asked.append(query)
-        answer = self.listing(query)
-        fault = self.faults.get(len(self.asked), answer)
-        return (200, {}, fault(answer[2])) if callable(fault) else fault
-
-    def listing(self, query):
-        if "resumptionToken" in query:
-            start, since = query["resumptionToken"].split("&")
-            if len(query) > 1:
-                return self.error("badArgument")
-        else:
-            start, since = 0, query.get("from", "")
-            sizes = {len(query[name]) for name in ("from", "until") if name in query}
-            if len(sizes) > 1 or sizes - {10, 20 * self.seconds}:
-                return self.error("badArgument")
-        names = [name for name, (date, _) in self.records.items() if date >= since]
-        if not names:
-            return self.error("noRecordsMatch")
-        end = int(start) + 2
-        return self.page(names[int(start) : end], f"{end}&amp;{since}" * (end < len(names)), len(names))
-
-    def page(self, names, token, size=""):
-        def record(name):
-            if (content := self.records[name][1]) is None:
-                return f'<record><header status="deleted"><identifier>{name}</identifier></header></record>'
-            return f"<record><header><identifier>{name}</identifier></header><metadata>{content}</metadata></record>"
-
-        token = f'<resumptionToken completeListSize="{size}">{token}</resumptionToken>'
-        return self.answer(f"<ListRecords>{''.join(map(record, names))}{token}</ListRecords>")
-
-    def error(self, code):
-        return self.answer(f'<error code="{code}"/>')
-
-    def answer(self, content):
-        root = 'OAI-PMH xmlns="http://www.openarchives.org/OAI/2.0/"'
-        return 200, {}, f"<{root}><responseDate>{self.now}</responseDate>{content}</OAI-PMH>".encode()
-
-    @property
-    def starts(self):
-        """Where in the list each request began."""
-        return [int(query.get("resumptionToken", "0&").split("&")[0]) for query in self.asked]
 
 
 @pytest.fixture
@@ -284,7 +206,7 @@ def test_a_response_date_in_another_zone(oai, db):
 
 @pytest.mark.parametrize("dates", [{"since": "2024"}, {"until": "2024-13-01"}, {"since": LATER, "until": OLD}])
 def test_wrong_dates(oai, db, dates):
-    with pytest.raises(UsageError, match=r"no date|later than"):
+    with pytest.raises(UsageError, match=r"not a date|later than"):
         db.harvest(oai.url, **dates)
 
 
@@ -299,11 +221,12 @@ def test_a_repository_without_our_formats(oai, db):
         db.harvest(oai.url)
 
 
-def test_a_repository_that_hides_deletions_is_named(oai, db, caplog):
-    oai.deletions = "no"
+@pytest.mark.parametrize(("policy", "warning"), [("no", "does not report deletions"), ("transient", "may forget")])
+def test_a_repository_that_hides_deletions_is_named(oai, db, caplog, policy, warning):
+    oai.deletions = policy
     db.harvest(oai.url)
     db.harvest(oai.url)
-    assert caplog.text.count("does not report deletions") == 1
+    assert caplog.text.count(warning) == 1
 
 
 def test_marc_records_that_lack_or_share_an_id_are_all_kept_and_deleted_singly(oai, db):
@@ -350,3 +273,57 @@ def test_a_page_beyond_the_limit_is_refused_and_the_harvest_resumes(oai, db, mon
         db.harvest(oai.url)
     db.harvest(oai.url)
     assert (ids(db), oai.starts) == (ALL, [0, 2, 2, 4])
+
+
+def test_an_uncompressed_answer_is_accepted(oai, db):
+    db.harvest(oai.url)
+    assert {"gzip", "identity"} <= {name.strip() for name in oai.headers["Accept-Encoding"].split(",")}
+
+
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (b"<br />\n<b>Warning</b>: ol\xe9 in <b>oai.php</b><br />\n<?xml version='1.0' encoding='UTF-8'?>\n", b""),
+        (b"\xef\xbb\xbfWarning: a & b in oai.php\n", b""),
+        (b"", b"\n<b>Warning</b>: in oai.php"),
+    ],
+)
+def test_a_php_warning_around_a_page_is_skipped(oai, db, caplog, before, after):
+    oai.faults = dict.fromkeys([1, 2, 3], lambda page: before + page + after)
+    db.harvest(oai.url)
+    assert (ids(db), caplog.text.count("oai.php")) == (ALL, 1)
+
+
+def test_a_php_error_does_not_make_a_cut_page_whole(oai, db):
+    oai.faults = {1: lambda page: b"Warning: x" + page[: page.index(b"<resumptionToken")] + b"<b>Fatal error</b>"}
+    with pytest.raises(CouchAppError, match="broken answer"):
+        db.harvest(oai.url)
+
+
+@pytest.mark.parametrize("is_error", [True, False])
+def test_an_empty_answer_in_the_middle_starts_the_list_again(oai, db, is_error):
+    oai.faults = {2: oai.error("noRecordsMatch") if is_error else oai.page([], "")}
+    db.harvest(oai.url)
+    assert (ids(db), oai.starts) == (ALL, [0, 2, 0, 2, 4])
+
+
+def test_a_list_that_always_ends_too_soon_does_not_move_the_checkpoint(oai, db):
+    oai.faults = dict.fromkeys([2, 4], oai.error("noRecordsMatch"))
+    with pytest.raises(CouchAppError, match="after 2 records of 5"):
+        db.harvest(oai.url)
+    assert db.harvest(oai.url).new == 3
+
+
+def test_nor_does_one_of_unknown_size(oai, db, caplog):
+    first, empty = oai.page(["oai:1", "oai:2"], "2&amp;"), oai.error("noRecordsMatch")
+    oai.faults = {1: first, 2: empty, 3: first, 4: empty}
+    db.harvest(oai.url)
+    assert "no proof that it is complete" in caplog.text
+    assert db.harvest(oai.url).new == 3
+
+
+def test_no_records_match_may_end_a_list_that_has_its_announced_size(oai, db):
+    oai.faults = {1: oai.page(["oai:1", "oai:2"], "2&amp;", 2), 2: oai.error("noRecordsMatch")}
+    db.harvest(oai.url)
+    db.harvest(oai.url)
+    assert (oai.starts, oai.asked[-1]["from"]) == ([0, 2, 0], NOW)

@@ -239,7 +239,7 @@ def test_convert_never_writes_over_what_it_reads(source, output):
 def test_a_member_that_is_no_field_is_refused_unless_only_fields_are_wanted():
     Path("a.jsonl").write_text('{"mfn": 4, "1": ["a"], "note": "checked"}')
     message = run("convert", "a.jsonl", "--to", "id", status=1).err
-    assert "no place for its note" in message and "--fields-only" in message
+    assert "cannot store its note" in message and "--fields-only" in message
     assert run("convert", "a.jsonl", "--to", "id", "--fields-only", "--newline", "lf").out == "!ID 0000004\n!v001!a\n"
 
 
@@ -277,3 +277,58 @@ def test_a_query_on_a_damaged_file_gives_advice_that_can_be_followed():
     assert "a.id, record 2" in cause
     loaded = run(*advice.partition(": couchapp ")[2].replace("RECORDS", "a.id").split(), status=1)
     assert "1 new" in loaded.err
+
+
+def whole_master(versions):
+    """As `master`, with a control record that says where the data ends."""
+    mst, xrf = master(versions)
+    return mst[:8] + struct.pack("<iH", len(mst) // 512 + 1, len(mst) % 512 + 1) + mst[14:], xrf
+
+
+def test_a_master_and_an_xrf_that_disagree_lose_no_record_silently():
+    old = [(1, [("1", "one")]), (2, [("1", "two " * 20)])]
+    (mst, xrf), (added, added_xrf) = whole_master(old), whole_master([*old, (3, [("1", "three")])])
+    edited, _ = whole_master([*old, (1, [("1", "one, edited")])])
+    for files, message in (
+        ((mst, bytes(512)), "record 1 .*a.xrf does not list"),
+        ((mst[:64], b"\xff" * 512), "record 1: its block of a.xrf is damaged"),
+        ((mst, xrf[:8] + bytes(504)), "record 2 .*a.xrf does not list"),
+        ((added, xrf), "record 3 .*older than the .mst"),
+        ((edited, xrf), "record 1 .*latest version"),
+        ((mst, added_xrf), "record 3: a.xrf goes on to MFN 3"),
+        ((mst[:-50] + bytes(50), xrf), "record 2 .*zeros"),
+    ):
+        write_files(".", dict(zip(("a.mst", "a.xrf"), files, strict=True)))
+        with pytest.raises(RecordError, match=message):
+            fields_in("a.mst")
+
+
+@pytest.mark.parametrize(
+    "joint", [b"", b"\x1a", b"\r\n\x1a", b"\r\n\x1a\r\n", b"\x1a\xef\xbb\xbf", b"\r\n\xef\xbb\xbf"]
+)
+def test_joined_id_files(joint):
+    Path("a.id").write_bytes(b"!ID 000001\r\n!v001!a" + joint + b"!ID 000002\r\n!v001!b\r\n\x1a")
+    assert fields_in("a.id") == [[("1", "a")], [("1", "b")]]
+
+
+def test_id_text_never_repeats_an_mfn(caplog):
+    docs = [{"_id": f"r{n}", "1": ["x"]} | mfn for n, mfn in enumerate([{"mfn": 1}, {"mfn": 4}, {"mfn": 1}, {}])]
+    Path("a.id").write_bytes(written(docs, "id"))
+    assert [doc["mfn"] for doc in couchapp.read("a.id")] == [1, 4, 5, 6]
+    assert "MFN 1 is repeated, so 'r2' is written as MFN 5" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("start", "part"),
+    [
+        (b"!ID 1\n!v010!", b"^a"),
+        (b"!ID 1\n", b"!v1!\n"),
+        (b"=LDR  00000nam a2200000 a 4500\n=245  10", b"$a"),
+        (b"000000001 24510 L ", b"$$a"),
+        (b'{"a": [', b"[],[],[],[],"),
+    ],
+)
+def test_a_record_with_too_many_parts_is_refused_before_it_is_built(start, part):
+    Path("a.txt").write_bytes(start + part * 510_000 + b"0]}")
+    with pytest.raises(RecordError, match=r"more than [\d,]+ (fields and subfields|values)"):
+        list(couchapp.read("a.txt"))

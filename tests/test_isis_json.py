@@ -92,7 +92,7 @@ def test_a_large_array_is_cut_across_reads():
         (b'[{"a": 1}, {"a": ', "record 2 .*never closed"),
         (b'[{"a": 1}', "ends too soon"),
         (b'{"a": 1}\n{"a": NaN}\n', r"record 2 \(byte 9\).*not valid JSON"),
-        (b'{"a": 1}\n[1]\n', "no JSON object"),
+        (b'{"a": 1}\n[1]\n', "not a JSON object"),
         (b'{"a": "\xe9"}', "--encoding"),
         (b'{"a":' + b"[" * 300 + b"]" * 300 + b"}", "200 levels"),
         (b'{"a":' + b"[" * 100_000 + b"]" * 100_000 + b"}", "depth|recursion"),

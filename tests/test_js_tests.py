@@ -128,9 +128,9 @@ def test_pytest_collects_each_test_and_offers_a_database(pytester):
         ("emit(1, 1)", "return keys[0][0]", "it throws TypeError"),
         ("emit(1, new Array(200).join('x'))", "return values.join('')", "grows with its input"),
         ("if (doc.n > 37) doc.a.b; emit(1, 1)", "return sum(values)", "throws on 2 records; the first is 'r-0000039'"),
-        ("emit(Math.random(), 1)", "return sum(values)", "other rows the second time"),
-        ("emit(new Date().getFullYear(), 1)", "return sum(values)", "other rows the second time"),
-        ("emit(this.seen = (this.seen || 0) + 1, 1)", "return sum(values)", "other rows the second time"),
+        ("emit(Math.random(), 1)", "return sum(values)", "different rows the second time"),
+        ("emit(new Date().getFullYear(), 1)", "return sum(values)", "different rows the second time"),
+        ("emit(this.seen = (this.seen || 0) + 1, 1)", "return sum(values)", "different rows the second time"),
     ],
 )
 def test_sample_records_expose_faults_of_scale(map, reduce, failure):

@@ -107,7 +107,7 @@ def test_the_root_is_the_app_and_nothing_else():
     [
         (["load", "none.iso", "a.db"], "none.iso: no such file"),
         (["load", "my export.ISO", "none.iso", "a.db"], "none.iso: no such file"),
-        (["load", "notes.txt", "a.db"], "notes.txt is in no format"),
+        (["load", "notes.txt", "a.db"], "notes.txt is not in a recognised format"),
         (["query", "my export.ISO", "centre"], "Did you mean center?"),
         (["query", "a.db", "center"], "a.db: no such database"),
         (["push", "lilac", "a.db"], "Did you mean lilacs?"),
@@ -125,7 +125,7 @@ def test_demo(db):
     assert all(word in output for word in ("invented", "Brsil", "^f", '["S", "as"]', "query demo.db"))
     assert run("demo").out == output
     db.save([{"_id": "mine"}])
-    assert "left alone" in run("demo", "test.db", status=1).err
+    assert "not overwritten" in run("demo", "test.db", status=1).err
 
 
 def test_help_imports_nothing_heavy():

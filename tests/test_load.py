@@ -46,7 +46,7 @@ def test_deleting_twice_and_creating_again(either_db):
         (b"garbage\n", "does not start with a record length"),
         (iso([("12", "no id")]), "field 2, which should give its id, is missing"),
         (iso([("2", "x"), ("2", "y")]), "occurs 2 times"),
-        (iso(GOOD[0]), "'id0' is also that of a.iso, record 1"),
+        (iso(GOOD[0]), "'id0' is already used by a.iso, record 1"),
     ],
     ids=range(7),
 )

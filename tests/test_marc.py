@@ -186,7 +186,7 @@ def test_a_record_too_long_for_binary_marc_is_refused_by_name(size, count, cause
 
 @pytest.mark.parametrize(("form", "text"), [("marc", "a\x1eb"), ("marc", "a\x1bb"), ("marcxml", "a\x01b")])
 def test_a_character_that_the_form_cannot_hold_is_refused(form, text):
-    with pytest.raises(RecordError, match="field 245 holds"):
+    with pytest.raises(RecordError, match="field 245 has a"):
         converted(couchapp.read(hashed([["245", " ", " ", [["a", text]]]])), form)
 
 

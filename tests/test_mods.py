@@ -174,7 +174,7 @@ def test_nothing_external_is_loaded(doctype, either_way):
             text = f"<!DOCTYPE modsCollection {doctype.format(base)}>" + collection(mods("m1", "a&x;b"), mods("m2"))
             docs, rejects = sifted(saved(text))
             assert [doc["_id"] for doc in docs] == ["m2"]
-            assert "no external one is loaded" in rejects[0]["cause"]
+            assert "External and very large entities are not read" in rejects[0]["cause"]
             assert "SECRET" not in json.dumps(rejects)
     assert not asked
 
@@ -188,7 +188,7 @@ def test_nothing_external_is_loaded(doctype, either_way):
     ids=["nested", "repeated"],
 )
 def test_entity_bombs_are_refused(entities, use, either_way):
-    with pytest.raises(RecordError, match=r"work.xml, record 1: .*no huge one expanded"):
+    with pytest.raises(RecordError, match=r"work.xml, record 1: .*very large entities are not read"):
         list(couchapp.read(saved(f"<!DOCTYPE mods [{entities}]>{mods('m1', use)}")))
 
 
@@ -219,7 +219,7 @@ def test_a_file_cut_anywhere_is_reported_and_its_whole_records_are_kept(either_w
     [
         ('<OAI-PMH><error code="badResumptionToken"/></OAI-PMH>', "error badResumptionToken"),
         ("<OAI-PMH><record><header/><metadata><dc/></metadata></record></OAI-PMH>", "not METS or MODS"),
-        ("<html><body/></html>", "document of <html>"),
+        ("<html><body/></html>", "root element is <html>"),
     ],
 )
 def test_xml_without_our_records_does_not_pass_for_empty(text, cause):

@@ -7,6 +7,7 @@ import shutil
 import ssl
 import subprocess
 from pathlib import Path
+from urllib.parse import parse_qsl, urlsplit
 
 import couchdb
 import pytest
@@ -167,3 +168,84 @@ def test_many_keys_are_posted(either_db):
 def test_compact_on_a_server(url):
     run("push", "lilacs", url)
     assert "Compacted" in run("compact", url).err
+
+
+def test_a_write_below_the_quorum_is_warned_of(server, url, caplog):
+    def degraded(request):
+        status, headers, body = forward(request, server)
+        return 202 if request.path.endswith("_bulk_docs") else status, headers, body
+
+    with mock_server(degraded) as proxy, through(proxy, url) as db:
+        assert db.load(DOCS).new == len(DOCS)
+    assert caplog.text.count("fewer nodes than its quorum") == 1
+
+
+def test_a_copy_that_is_behind_does_not_pass_for_the_whole(server, url):
+    def behind(request):
+        status, headers, body = forward(request, server)
+        if "_all_docs" in request.path:
+            body = json.loads(body)
+            del body["rows"][2:4]
+        return status, headers, body
+
+    with mock_server(behind) as proxy, through(proxy, url) as db:
+        db.load(DOCS[:10])
+        with pytest.raises(DatabaseError, match="has 10 documents, but gave only 8"):
+            list(db.documents())
+
+
+@pytest.mark.parametrize("admits_it", [True, False])
+def test_a_missing_shard_stops_the_load_and_rejects_no_record(admits_it):
+    posts = []
+
+    def shard_away(request):
+        if request.command == "GET":
+            return (500, {}, {"error": "nodedown", "reason": "progress not possible"}) if posts and admits_it else INFO
+        docs = json.loads(request.body)["docs"]
+        posts.append(docs)
+        return 500 if docs else 201, {}, [{"id": doc["_id"], "error": "error", "reason": "internal"} for doc in docs]
+
+    with mock_server(shard_away) as proxy, through(proxy, "db") as db, pytest.raises(DatabaseError) as fault:
+        db.load([{"_id": f"d{n}"} for n in range(1000)], skip_bad=True)
+    assert ("node that is down" if admits_it else "CouchDB's log") in str(fault.value)
+    assert len(posts) < 100 and not list(Path().glob("*rejects*"))
+
+
+def test_the_servers_query_limit_cuts_no_answer_short():
+    rows = [{"id": f"d{n:02}", "key": n, "value": None} for n in range(30)]
+
+    def limited(request):
+        given = dict(parse_qsl(urlsplit(request.path).query))
+        if "_view" not in request.path:
+            return INFO
+        if int(given.get("limit", 0)) > 10:
+            return 400, {}, {"error": "query_parse_error", "reason": "Limit is too large, must not exceed 10"}
+        skip = int(given.get("skip", 0))
+        return 200, {}, {"total_rows": 30, "offset": skip, "rows": rows[skip : skip + int(given.get("limit", 10))]}
+
+    with mock_server(limited) as proxy, through(proxy, "db") as db:
+        assert [row.key for row in db.query("t/v")] == list(range(30))
+        assert [row.key for row in db.query("t/v", skip=3, limit=12)] == list(range(3, 15))
+
+
+@pytest.mark.parametrize(
+    ("error", "advice"), [("document_too_large", "max_document_size"), ("too_large", "--no-atomic")]
+)
+def test_advice_on_size_fits_the_limit_that_was_passed(server, url, error, advice):
+    def strict(request):
+        is_push = request.command == "PUT" and "_design" in request.path
+        return (413, {}, {"error": error, "reason": "_design/t"}) if is_push else forward(request, server)
+
+    with mock_server(strict) as proxy, through(proxy, url) as db, pytest.raises(DatabaseError, match=advice):
+        db.push(design(v="function (doc) {}"))
+
+
+def test_a_put_whose_answer_is_lost_is_not_sent_again(server, url):
+    def losing(request):
+        answer = forward(request, server)
+        return None if request.path.endswith("_bulk_docs") else answer
+
+    with mock_server(losing) as proxy, through(proxy, url) as db:
+        with pytest.raises(DatabaseError) as fault:
+            db.put({"_id": "a"})
+        assert "may have been stored" in fault.value.__notes__[0] and db.get("a")["_rev"].startswith("1-")

@@ -142,8 +142,8 @@ def test_a_database_is_held_to_a_schema_but_for_its_design_documents(db):
     ("text", "message"),
     [
         ("{", "line 1: bad JSON"),
-        ("[]", "is no JSON object"),
-        ('{"type": "text"}', "no sound JSON Schema at /type"),
+        ("[]", "is not a JSON object"),
+        ('{"type": "text"}', "not a valid JSON Schema at /type"),
         ('{"$ref": "other.json"}', "s.json"),
     ],
 )

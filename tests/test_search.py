@@ -8,6 +8,7 @@ import pytest
 from support import iso, json_lines, run, write_files
 
 import couchapp
+from couchapp.base.documents import support_id
 from couchapp.base.errors import CouchAppError
 from couchapp.fst import query
 from couchapp.fst.alphabet import Tables
@@ -161,3 +162,22 @@ def test_a_file_is_searched_with_an_app_and_shown_through_a_format(db):
     write_files(".", {"t.pft": "mfn(1)' 'v12/"})
     done = run("search", "r.iso", "soil", "--app", "index", "--pft", "t.pft", "--encoding", "cp1252")
     assert done.out == "2 Soil and water\n3 Plant soil\n"
+
+
+def test_long_runs_of_blanks_and_dots(dictionary):
+    blanks = " " * 200_000
+    assert found(dictionary, f"soil{blanks}AND{blanks}water{blanks}/{blanks}(12)") == "2"
+    assert query.parse(f"a{blanks}b") == query.Term(f"a{blanks}b", truncated=False)
+    assert query.parse("a" + " ." * 50_000 + " b").distance == 50_000
+
+
+def test_proximity_in_a_long_field(db):
+    indexed(db).save([{"_id": "long", "12": ["aa bb cc " * 5000]}])
+    dictionary = Dictionary(db)
+    searches = ["aa . bb", "bb $ $ aa", "aa $ $ $ bb", "aa (F) cc", "(aa . bb) $ $ $ cc"]
+    assert [bool(dictionary.search(text)) for text in searches] == [True, True, False, True, False]
+
+
+def test_support_documents_are_not_indexed(db):
+    indexed(db).save([{"_id": support_id("history", "1"), "mfn": 9, "12": ["Soil"]}])
+    assert found(Dictionary(db), "soil") == "23"

@@ -5,9 +5,10 @@ import base64
 import couchdb
 import pytest
 import requests
-from support import design, free_port, run, serving
+from support import design, free_port, run, serving, wait_until
 
 import couchapp
+from couchapp.web import server
 from couchapp.web.server import warn_if_public
 
 PAGE = {"content_type": "text/html", "data": base64.b64encode(b"<script>1</script>").decode()}
@@ -105,8 +106,35 @@ def test_listening_beyond_loopback_is_warned_of(caplog):
     assert not caplog.text
     warn_if_public("0.0.0.0")
     assert "beyond this machine" in caplog.text
+    assert "add --public" in caplog.text
 
 
 def test_a_taken_port_or_a_missing_file_is_one_message(served, db):
     assert "--port" in run("serve", "test.db", "--port", served[0].rpartition(":")[2], status=1).err
     assert "no such database" in run("serve", "none.db", "--port", free_port(), status=1).err
+
+
+def test_open_shows_the_home_page_in_the_browser(db, monkeypatch):
+    opened = []
+    monkeypatch.setattr("webbrowser.open", lambda url: opened.append(url) or True)
+    monkeypatch.setattr("uvicorn.Server.run", lambda *_: wait_until(lambda: opened))
+    port = free_port()
+    server.run(db, "127.0.0.1", port, open_browser=True)
+    assert opened == [f"http://127.0.0.1:{port}/"]
+
+
+def test_a_long_build_of_the_word_index_ends_before_the_database_is_closed(db, monkeypatch, caplog):
+    steps = []
+
+    def build_until_cancelled(_):
+        steps.append("started")
+        wait_until(lambda: "cancelled" in steps)
+        steps.append("ended")
+        raise couchapp.CouchAppError("stopped")
+
+    monkeypatch.setattr("couchapp.search.index.WordIndex.refresh", build_until_cancelled)
+    monkeypatch.setattr("couchapp.search.index.WordIndex.cancel_updates", lambda _: steps.append("cancelled"))
+    monkeypatch.setattr("uvicorn.Server.run", lambda *_: wait_until(lambda: steps))
+    server.run(db, "127.0.0.1", 0)
+    assert steps == ["started", "cancelled", "ended"]
+    assert "cannot search" not in caplog.text

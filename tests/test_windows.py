@@ -8,11 +8,12 @@ from pathlib import Path
 
 import psutil
 import pytest
-from support import design, lacking, run, write_files
+from support import design, lacking, public, run, write_files
 
 import couchapp
 from couchapp.cli import windows
-from couchapp.design import vendor
+from couchapp.design import folders, vendor
+from couchapp.design.clone import clone
 
 AS_ON_WINDOWS = "from couchapp import cli; cli.windows.HERE = True; "
 
@@ -67,3 +68,47 @@ def test_a_vendor_keeps_its_line_endings_whatever_git_is_set_to(monkeypatch):
     )
     vendor.install(Path("app"), source.as_uri())
     assert Path("app/vendor/shared-code/a.js").read_bytes() == b"one\ntwo\n"
+
+
+def attached(*names):
+    return {"_id": "_design/a", "_attachments": {name: {"data": "eA=="} for name in names}}
+
+
+@pytest.mark.parametrize("names", [("a.png", "A.png"), ("img/a", "IMG/b"), ("ni\u00f1o.png", "nin\u0303o.png")])
+def test_clone_never_writes_one_attachment_over_another(names, caplog):
+    """The disk decides: Windows and macOS refuse, and Linux usually holds both."""
+    Path(names[0].split("/")[0]).touch()
+    if folders.ON_WINDOWS or Path(names[1].split("/")[0]).exists():
+        with pytest.raises(couchapp.DesignError, match="are the same name on"):
+            clone(attached(*names), Path("copy"))
+        assert not Path("copy").exists()
+    else:
+        clone(attached(*names), Path("copy"))
+        assert sorted(couchapp.assemble("copy")["_attachments"]) == sorted(names)
+        assert "To use copy on Windows too, first rename" in caplog.text
+    assert list(Path().glob(".couchapp-*")) == []
+
+
+def test_clone_refuses_names_that_are_one_on_the_disk_of_another_system(monkeypatch):
+    monkeypatch.setattr(folders, "ON_WINDOWS", False)
+    monkeypatch.setattr(folders, "_are_one_file", lambda *_: True)
+    with pytest.raises(couchapp.DesignError, match=r"a\.png' and .*A\.png' are the same name on this disk"):
+        clone(attached("a.png", "A.png"), Path("copy"))
+    assert not Path("copy").exists()
+
+
+def test_a_vendor_stays_when_its_update_has_a_name_that_windows_refuses(monkeypatch):
+    vendor.install(Path("app"), str(write_files("code", {"a.js": "one"})))
+    monkeypatch.setattr(folders, "ON_WINDOWS", True)
+    monkeypatch.setattr(vendor, "read_files", lambda _: {"aux.js": b"two"})
+    with pytest.raises(couchapp.DesignError, match="nothing was written"):
+        vendor.update(Path("app"))
+    assert Path("app/vendor/code/a.js").read_text() == "one"
+
+
+@pytest.mark.parametrize(("required", "outcome"), [("true", pytest.fail), ("false", pytest.skip)])
+def test_missing_public_samples_fail_only_where_they_are_required(monkeypatch, required, outcome):
+    monkeypatch.setenv("REQUIRE_PUBLIC_DATA", required)
+    with pytest.raises((pytest.fail.Exception, pytest.skip.Exception)) as raised:
+        public("no/such/sample")
+    assert raised.type is outcome.Exception

@@ -15,15 +15,15 @@ class UsageError(CouchAppError):
 
 
 class EncodingError(CouchAppError):
-    """The text of a file does not tell its encoding."""
+    """The encoding of a file cannot be detected."""
 
 
 class DesignError(CouchAppError):
-    """An app folder or a design document is faulty."""
+    """An app folder or a design document has an error."""
 
 
 class Place(NamedTuple):
-    """Where a record lies in its source."""
+    """Where a record is in its source."""
 
     source: str
     number: int | None = None
@@ -34,9 +34,12 @@ class Place(NamedTuple):
         return cls(f"{source}, document {id!r}" if source else f"document {id!r}")
 
     def __str__(self) -> str:
-        number = "" if self.number is None else f", record {self.number}"
-        offset = "" if self.offset is None else f" (byte {self.offset})"
-        return self.source + number + offset
+        text = self.source
+        if self.number is not None:
+            text += f", record {self.number}"
+        if self.offset is not None:
+            text += f" (byte {self.offset})"
+        return text
 
 
 class RecordError(CouchAppError):
@@ -50,23 +53,27 @@ class RecordError(CouchAppError):
         return f"{self.place}: {self.cause}"
 
 
-class Unfit(CouchAppError):
+class InvalidRecord(CouchAppError):
     """What is wrong with a record, said by code that does not know its place. The caller makes it a RecordError."""
 
 
 class DatabaseError(CouchAppError):
-    """A database refused a request. `status` and `error` are CouchDB's; the status is 0 if no answer came."""
+    """A database refused a request. `status` and `error` are CouchDB's; the status is 0 if no answer came.
 
-    def __init__(self, reason: str, status: int = 500, error: str = "unknown_error") -> None:
+    If `validate_doc_update` refused a document, `verdict` has that function's own words.
+    """
+
+    def __init__(self, reason: str, status: int = 500, error: str = "unknown_error", verdict: str = "") -> None:
         super().__init__(reason, status, error)
         self.reason, self.status, self.error = reason, status, error
+        self.verdict = verdict
 
     def __str__(self) -> str:
         return self.reason
 
 
 def suggest(name: str, known: Iterable[str]) -> str:
-    """A sentence that offers the nearest known name, or else lists them."""
+    """A sentence that suggests the `known` name nearest to `name`, or else lists them all."""
     from difflib import get_close_matches
 
     names = sorted(known)
@@ -76,5 +83,5 @@ def suggest(name: str, known: Iterable[str]) -> str:
 
 
 def counted(number: int, noun: str) -> str:
-    """'1 record', '2,000 records'."""
+    """A `number` with its `noun`, which is given in the singular: '1 record', '2,000 records'."""
     return f"{number:,} {noun}{'' if number == 1 else 's'}"

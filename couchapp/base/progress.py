@@ -1,4 +1,4 @@
-"""Long work reports how far it is; whoever wants to show that listens."""
+"""Long tasks report their progress, and listeners show it."""
 
 from __future__ import annotations
 
@@ -23,7 +23,7 @@ _listeners: list[Callable[[], None]] = []
 
 @contextmanager
 def task(title: str, total: int | None = None) -> Iterator[Task]:
-    """Announce work; the caller keeps `done` up to date."""
+    """Announce work with this `title` and `total` amount. The caller keeps `done` up to date."""
     current = Task(title, total)
     _running.append(current)
     _notify()
@@ -36,7 +36,7 @@ def task(title: str, total: int | None = None) -> Iterator[Task]:
 
 @contextmanager
 def quietly() -> Iterator[None]:
-    """Hold back this package's messages, for a trial of work that is done again in earnest."""
+    """Hide this package's messages, during a trial of work that is done again later."""
     log = logging.getLogger("couchapp")
     level = log.level
     log.setLevel(logging.ERROR)

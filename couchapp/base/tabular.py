@@ -1,4 +1,4 @@
-"""Rows as CSV that a spreadsheet opens rightly, and never runs."""
+"""Rows as CSV that a spreadsheet opens correctly, and never runs as a formula."""
 
 from __future__ import annotations
 
@@ -17,13 +17,16 @@ def cell(value: Any) -> str:
 
 
 def csv_pieces(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator[bytes]:
-    """UTF-8 with a byte-order mark, by which Excel knows it. Text that could pass for a formula gets an apostrophe."""
+    """The `header` and the `rows` as CSV, in pieces.
+
+    A byte-order mark lets Excel detect UTF-8. Text that looks like a formula gets an apostrophe.
+    """
     buffer = io.StringIO("\ufeff")
     buffer.seek(1)
     # Quoting all text also keeps a semicolon from starting a new cell where Excel splits on that.
     writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC)
     for row in chain([header], rows):
-        writer.writerow(map(_guarded, row))
+        writer.writerow(map(_safe_cell, row))
         if buffer.tell() > 2**16:
             yield buffer.getvalue().encode()
             buffer.seek(0)
@@ -31,8 +34,10 @@ def csv_pieces(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> Iterator
     yield buffer.getvalue().encode()
 
 
-def _guarded(value: Any) -> Any:
+def _safe_cell(value: Any) -> Any:
     if type(value) in (int, float):
         return value
     text = "" if value is None else cell(value)
-    return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")) else text
+    if text.lstrip().startswith(("=", "+", "-", "@")) or text.startswith(("\t", "\r")):
+        return f"'{text}"
+    return text

@@ -1,10 +1,9 @@
-"""Field 773, which tells where in a journal an article lies."""
+"""MARC 21 field 773, which gives the place of an article in its journal."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import replace
 
 from couchapp.base.jsontext import Doc
 from couchapp.catalog.citation import Citation, parse_citation
@@ -13,46 +12,46 @@ from couchapp.records import streams
 
 TAG = "773"
 
-# The subfields that bibnet.org adds, after a Library of Congress discussion paper.
-_ADDED = {"v": "volume", "l": "issue", "q": "first_page"}
-_KEYED = re.compile(r"[a-z]+:")
-_ENUMERATION = re.compile(r"(?P<volume>[^:<]+)?(?::(?P<issue>[^:<]+))?[^<]*(?:<(?P<first_page>.+))?")
+# The subfields that bibnet.org adds, following a Library of Congress discussion paper.
+_ADDED_SUBFIELDS = {"v": "volume", "l": "issue", "q": "first_page"}
+_KEYED_VALUE = re.compile(r"[a-z]+:")  # As in volume:14.
 
 
 def with_citations(docs: Iterable[Doc]) -> Iterable[Doc]:
-    """The documents, with volume ($v), issue ($l) and first page ($q) added to each MARC 773 from its $g.
+    """Add volume ($v), issue ($l) and first page ($q) to each MARC 21 field 773, from the text of its $g.
 
-    A subfield that exists already is kept, and other documents pass unchanged.
+    A subfield that already exists is kept.
+
+    :param docs: The documents, such as the result of `read`. Those that are not MARC records are not changed.
+    :returns: The documents with the new subfields, to pass to `Database.load` or `write`.
     """
-    return streams.through(docs, _completed)
+    return streams.with_step(docs, _add_citations)
 
 
-def citation_in(subfields: list[list[str]]) -> Citation:
-    """What one field tells. A subfield of its own counts for more than the free text."""
-    stated = {_ADDED[code]: text.strip() for code, text in subfields if code in _ADDED and text.strip()}
-    if re.search("[:<]", text := stated.get("first_page", "")) and (found := _ENUMERATION.fullmatch(text)):
-        del stated["first_page"]  # MARC 21's own use of $q, as in 24:4<290.
-        stated = {part: value for part, value in found.groupdict().items() if value} | stated
-    return replace(_parsed(subfields), **stated)  # type: ignore[arg-type]
-
-
-def _parsed(subfields: list[list[str]]) -> Citation:
-    texts = [text for code, text in subfields if code == "g"]
-    keyed = ", ".join(text for text in texts if _KEYED.match(text))
-    free = parse_citation(", ".join(text for text in texts if not _KEYED.match(text)))
-    if not keyed:
+def parse_texts(texts: list[str]) -> Citation:
+    """The citation in the `texts` of a repeated $g. Those such as `volume:14` have priority over free text."""
+    keyed_texts = [text for text in texts if _KEYED_VALUE.match(text)]
+    free = parse_citation(", ".join(text for text in texts if text not in keyed_texts))
+    if not keyed_texts:
         return free
-    exact = parse_citation(keyed)
-    return Citation(*(getattr(exact, part) or getattr(free, part) for part in Citation.__slots__))
+    keyed = parse_citation(", ".join(keyed_texts))
+    return Citation(*(getattr(keyed, part) or getattr(free, part) for part in Citation.__slots__))
 
 
-def _completed(doc: Doc) -> Doc:
+def _add_citations(doc: Doc) -> Doc:
     if not record.is_record(doc):
         return doc
     fields = record.fields_of(doc)
     for field in fields:
         if field[0] == TAG and len(field) == 4:
-            cited, present = _parsed(field[3]), {code for code, _ in field[3]}
-            added = ((code, getattr(cited, part)) for code, part in _ADDED.items() if code not in present)
-            field[3] += [[code, value] for code, value in added if value]
+            _add_subfields(field[3])
     return doc | record.build(doc["leader"], fields)
+
+
+def _add_subfields(subfields: list[list[str]]) -> None:
+    citation = parse_texts([text for code, text in subfields if code == "g"])
+    present = {code for code, _ in subfields}
+    for code, part in _ADDED_SUBFIELDS.items():
+        value = getattr(citation, part)
+        if value and code not in present:
+            subfields.append([code, value])

@@ -4,43 +4,79 @@ from __future__ import annotations
 
 import click
 
-from couchapp.cli import apps, folders, isis, quality, records, terminal, testing, views
+from couchapp.cli import (
+    apps,
+    editing,
+    feed,
+    find,
+    folders,
+    holdings,
+    importing,
+    isis,
+    maintenance,
+    quality,
+    records,
+    serve,
+    show,
+    terminal,
+    testing,
+    views,
+)
 
 _CONTEXT = {"help_option_names": ["-h", "--help"], "max_content_width": 100}
 
 
 # Every command, where --help lists it.
 _CONTENTS = {
-    "Records": {
-        "demo": "Load invented records, and print the four reports.",
-        "load": "Store records in a database.",
-        "convert": "Write records in another format.",
-        "harvest": "Fetch records from an OAI-PMH repository.",
-        "compact": "Give a database's free space back.",
+    "Start": {
+        "demo": "Try the program with invented records.",
+        "import": "Make a catalogue from an ISIS folder or a record file.",
+        "serve": "Show the catalogue in the browser, to read or to edit.",
     },
-    "Reports": {
-        "query": "Print the rows of a view.",
+    "Search": {
+        "find": "Search for words, as in the catalogue's search box.",
         "search": "Search with the ISIS search language.",
-        "format": "Print records through an ISIS display format.",
-        "profile": "Count the fields, and list what seems wrong.",
-        "dedupe": "List the records that describe the same work.",
-        "serve": "Show a database in the browser.",
+        "show": "Print one record.",
     },
-    "Apps": {
-        "init": "Make a folder an app.",
+    "Print reports": {
+        "query": "Print a report: the rows of a view.",
+        "format": "Print records with an ISIS display format (PFT).",
+        "profile": "Count the fields, and list possible errors.",
+        "dedupe": "List duplicate records.",
+    },
+    "Correct records": {
+        "replace": "Replace a value in many records.",
+        "merge": "Merge duplicate records.",
+        "history": "List the changes to records.",
+        "undo": "Undo a change.",
+    },
+    "Exchange records": {
+        "load": "Add records to a database, or copy a database.",
+        "convert": "Export records, or convert a file to another format.",
+        "harvest": "Download records from an OAI-PMH repository.",
+        "holdings": "Load a library's holdings from KBART files or spreadsheets.",
+        "feed": "Send the records and their changes to Solr, for VuFind.",
+    },
+    "Maintain a database": {
+        "backup": "Copy a whole database into one file.",
+        "check": "Check a database for damage.",
+        "compact": "Reduce the disk space that a database uses.",
+    },
+    "Develop CouchApps": {
+        "init": "Create an app in a folder.",
         "generate": "Add a view, a validator or another part to an app.",
-        "fst": "Compile an ISIS field select table into a view.",
+        "fst": "Compile an ISIS field select table (FST) into a view.",
         "test": "Run an app's tests.",
         "push": "Store an app in a database.",
-        "clone": "Write a stored design document as an app.",
+        "clone": "Copy an app from a database into a folder.",
     },
-    "More for apps": {
-        "startapp": "As init, in a new folder.",
-        "autopush": "As push --watch.",
+    "More CouchApp commands": {
+        "startapp": "Create an app in a new folder, like init.",
+        "autopush": "Push after each change, like push --watch.",
         "pushapps": "Push each app in a folder.",
-        "pushdocs": "Save each file in a folder as a document.",
+        "pushdocs": "Save each JSON file in a folder as a document.",
         "vendor": "Copy shared code into an app.",
-        "browse": "Open an app's own page.",
+        "browse": "Open an app's own web page.",
     },
 }
 
@@ -67,12 +103,17 @@ class _Commands(click.Group):
     help="Also print each HTTP request, and the traceback of an error.",
 )
 def couchapp(quiet: bool, verbose: bool) -> None:
-    """Library records in, CouchDB views out. Start with: couchapp demo
+    """A library catalogue for ISIS, MARC and MODS records, and CouchApp tools.
 
     \b
-    SOURCE  record files, a folder of them, - for standard input, or a DB
-    DB      an embedded database (catalog.db), a CouchDB URL, or a name from .couchapprc
-    APP     a folder of views, or a bundled app: lilacs, marc, mods
+    To try it:             couchapp demo
+    For a command's help:  couchapp import --help
+
+    \b
+    The commands use these names:
+      DB      a database file (catalog.db), a CouchDB URL, or a name from .couchapprc
+      SOURCE  a record file, a folder of record files, a DB, or - for standard input
+      APP     a folder of views (reports), or a bundled app: lilacs, marc, mods
     """
     terminal.set_verbosity(quiet, verbose)
 
@@ -80,13 +121,13 @@ def couchapp(quiet: bool, verbose: bool) -> None:
 @couchapp.command(hidden=True)
 @click.argument("names", nargs=-1)
 def help(names: tuple[str, ...]) -> None:
-    """As --help."""
+    """The same as --help."""
     couchapp.main([*names, "--help"], "couchapp", standalone_mode=False)
 
 
 @couchapp.command(hidden=True)
 def version() -> None:
-    """As --version."""
+    """The same as --version."""
     couchapp.main(["--version"], "couchapp", standalone_mode=False)
 
 
@@ -102,7 +143,23 @@ def _trailing_verbosity(command: click.Command) -> click.Command:
     return command
 
 
-for module in (records, views, apps, folders, testing, isis, quality):
+for module in (
+    holdings,
+    editing,
+    show,
+    importing,
+    find,
+    feed,
+    serve,
+    records,
+    maintenance,
+    views,
+    apps,
+    folders,
+    testing,
+    isis,
+    quality,
+):
     for command in vars(module).values():
         if isinstance(command, click.Command):
             couchapp.add_command(_trailing_verbosity(command))

@@ -14,7 +14,30 @@ Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
 
+class WholeNumber(click.types.IntParamType):
+    """A number from `least` to `most`. It says so in words, where click's IntRange writes `x>=0`."""
+
+    name = "number"
+
+    def __init__(self, least: int, most: int | None = None) -> None:
+        self.least = least
+        self.most = most
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> int:
+        allowed = f"of {self.least} or more" if self.most is None else f"from {self.least} to {self.most}"
+        advice = f"{value}. Give a whole number {allowed}."
+        try:
+            number = int(value)
+        except ValueError:
+            self.fail(advice, param, ctx)
+        if number < self.least or (self.most is not None and number > self.most):
+            self.fail(advice, param, ctx)
+        return number
+
+
 def together(*decorators: Decorator) -> Decorator:
+    """One decorator that applies all the `decorators`."""
+
     def apply(command: Command) -> Command:
         for decorator in reversed(decorators):
             command = decorator(command)
@@ -23,8 +46,18 @@ def together(*decorators: Decorator) -> Decorator:
     return apply
 
 
-def reading(shaping: bool) -> Decorator:
-    """The options for reading files, passed on as one argument `reading`."""
+encoding = click.option(
+    "--encoding",
+    metavar="NAME",
+    help="Encoding of the files, such as utf-8, cp1252 (ansi) or cp850 (dos). Default: detected.",
+)
+
+
+def reading(shaping: bool, default_type: int = 2) -> Decorator:
+    """The options for reading files, passed on as one argument `reading`.
+
+    `shaping` adds --type, --prefix and --id. `default_type` is the default that the help of --type names.
+    """
 
     def collect(command: Command) -> Command:
         @functools.wraps(command)
@@ -42,18 +75,19 @@ def reading(shaping: bool) -> Decorator:
             "from_format",
             type=click.Choice(READABLE),
             metavar="FORMAT",
-            help=f"Format of the files, if not the one detected: {', '.join(READABLE)}.",
+            help=f"Format of the files: {', '.join(READABLE)}. Default: detected.",
         ),
-        click.option(
-            "--encoding",
-            metavar="NAME",
-            help="Encoding of the files, if not the one detected: utf-8, cp1252 (ansi), cp850 (dos), ...",
-        ),
+        encoding,
     ]
     if shaping:
         options += [
-            click.option("--type", type=click.IntRange(0, 6), metavar="N", help="ISIS-JSON type, 0 to 6. Default: 2."),
-            click.option("--prefix", metavar="P", help="Put this before each ISIS tag: v makes 10 into v10."),
+            click.option(
+                "--type",
+                type=WholeNumber(0, 6),
+                metavar="N",
+                help=f"How ISIS fields are written in JSON: the ISIS-JSON type, 0 to 6. Default: {default_type}.",
+            ),
+            click.option("--prefix", metavar="TEXT", help="Put this before each ISIS tag: with v, 10 becomes v10."),
             click.option(
                 "--id", metavar="TAG", help="Take each record's id from this field. Default: file name and MFN."
             ),
@@ -62,14 +96,39 @@ def reading(shaping: bool) -> Decorator:
 
 
 def output_format(*formats: str) -> Decorator:
+    """The option --format, with these `formats` as its choices."""
     return click.option(
-        "--format", "format", type=click.Choice(formats), help="Default: a table on a terminal, JSON in a pipe."
+        "--format",
+        "format",
+        type=click.Choice(formats),
+        help="Output format. Default: table on the screen, json in a file or a pipe.",
     )
 
 
+def limit(items: str, default: int | None = None, least: int = 0) -> Decorator:
+    """The option --limit. `items` names what is counted, and `least` is the lowest number allowed."""
+    text = f"Show at most N {items}. Default: {default or 'all'}."
+    return click.option("--limit", type=WholeNumber(least), default=default, metavar="N", help=text)
+
+
+def force(help: str) -> Decorator:
+    """The option --force, which goes on where the command would stop to protect data. `help` says where that is."""
+    return click.option("-f", "--force", is_flag=True, help=help)
+
+
+dry_run = click.option("--dry-run", is_flag=True, help="Show what would change, and change nothing.")
+
+watch = click.option("--watch", is_flag=True, help="Run again each time a file changes. Ctrl-C stops it.")
+
+schema = click.option("--schema", metavar="FILE", help="Reject records that do not match this JSON Schema.")
+
+issn_l = click.option(
+    "--issn-l", metavar="FILE", help="The ISSN-L table from ISSN.org, so that print and online ISSNs match."
+)
+
 bad_records = together(
-    click.option("--skip-bad", is_flag=True, help="Go on past bad records, and keep them in a rejects file."),
-    click.option("--rejects", metavar="FILE", help="The rejects file. Default: NAME.rejects.jsonl."),
+    click.option("--skip-bad", is_flag=True, help="Skip bad records, and keep them in a rejects file."),
+    click.option("--rejects", metavar="FILE", help="The file for skipped records. Default: NAME.rejects.jsonl."),
 )
 
 parse_773 = click.option(

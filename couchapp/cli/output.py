@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import codecs
+import io
 import sys
 from collections.abc import Iterable, Sequence
 from itertools import chain, islice
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
 from couchapp.cli.terminal import printable
 
@@ -23,9 +25,23 @@ def line(text: str = "") -> None:
 
 
 def pieces(content: Iterable[bytes]) -> None:
+    """Write `content`, in pieces of UTF-8. Control characters are made visible on a terminal, and kept elsewhere."""
+    if sys.stdout.isatty():
+        content = (printable(text).encode() for text in codecs.iterdecode(content, "utf-8", "backslashreplace"))
     sys.stdout.flush()
     sys.stdout.buffer.writelines(content)
     sys.stdout.buffer.flush()
+
+
+def standard_output() -> BinaryIO:
+    """Where a writer of records puts its bytes. On a terminal they go through `pieces`."""
+    return cast(BinaryIO, _Terminal()) if sys.stdout.isatty() else sys.stdout.buffer
+
+
+class _Terminal(io.RawIOBase):
+    def write(self, data: Any) -> int:
+        pieces([bytes(data)])
+        return len(data)
 
 
 def document(value: Any, path: str | None = None) -> None:
@@ -61,7 +77,8 @@ def table(header: Sequence[str], rows: Iterable[Sequence[Any]], format: str = "t
         for index, name in enumerate(header):
             numeric = all(type(row[index]) in (int, float) for row in page)
             short = all(len(tabular.cell(row[index])) < 25 for row in page)
-            grid.add_column(Text(name), justify="right" if numeric else "left", overflow="fold", no_wrap=short)
+            heading = Text(printable(name))
+            grid.add_column(heading, justify="right" if numeric else "left", overflow="fold", no_wrap=short)
         for row in page:
             grid.add_row(*(Text(printable(tabular.cell(value))) for value in row))
         with console.capture() as captured:
@@ -78,7 +95,7 @@ def objects(name: str, items: Iterable[dict[str, Any]], format: str, **head: Any
     if format == "jsonl":
         pieces(jsontext.dumps(item) + b"\n" for item in items)
     elif format == "json":
-        rows = (b"," * bool(number) + b"\n" + jsontext.dumps(item) for number, item in enumerate(items))
+        rows = ((b",\n" if number else b"\n") + jsontext.dumps(item) for number, item in enumerate(items))
         pieces(chain([jsontext.dumps({**head, name: []})[:-2]], rows, [b"\n]}\n"]))
     else:
         first = next(items := iter(items), None)

@@ -25,10 +25,12 @@ _SHOWN_OF_A_KIND = 20
 @click.command()
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @options.output_format("table", "json")
-@click.option("--schema", metavar="FILE", help="Also write the JSON Schema that the records keep, for load --schema.")
+@click.option(
+    "--schema", metavar="FILE", help="Also write a JSON Schema that describes these records, for load --schema."
+)
 @options.reading(shaping=True)
 def profile(sources: tuple[str, ...], format: str | None, schema: str | None, reading: Options) -> int:
-    """Count the fields of ISIS or MARC records, and list what seems wrong.
+    """Count the fields of ISIS or MARC records, and list possible errors.
 
     \b
       couchapp profile lilacs.iso
@@ -56,12 +58,12 @@ def profile(sources: tuple[str, ...], format: str | None, schema: str | None, re
 @click.command()
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @options.output_format("table", "json", "jsonl", "csv")
-@click.option("--doubtful", is_flag=True, help="List the pairs that may be duplicates, instead of those that are.")
-@click.option("--issn-l", metavar="FILE", help="ISSN.org's linking table, so that print and online ISSNs match.")
+@click.option("--doubtful", is_flag=True, help="List the possible duplicates, instead of the certain ones.")
+@options.issn_l
 @options.reading(shaping=True)
 @options.bad_records
 def dedupe(sources: tuple[str, ...], format: str | None, doubtful: bool, reading: Options, **given: Any) -> int:
-    """List the records that describe the same work. Nothing is changed.
+    """List duplicate records: those that describe the same work. Nothing is changed.
 
     \b
       couchapp dedupe catalog.db partner.mrc --format csv
@@ -82,10 +84,10 @@ def dedupe(sources: tuple[str, ...], format: str | None, doubtful: bool, reading
         counted(found.compared, "record"),
         counted(len(found.groups), "group"),
         counted(len(found.doubtful), "doubtful pair"),
-        " (to list those, add --doubtful)" * bool(found.doubtful and not doubtful),
+        " (to list those, add --doubtful)" if found.doubtful and not doubtful else "",
     )
     if found.rejects:
-        log.warning("Left out %s; see %s.", counted(found.rejected, "bad record"), found.rejects)
+        log.warning("Skipped %s; see %s.", counted(found.rejected, "bad record"), found.rejects)
     return int(bool(found.rejected))
 
 
@@ -97,20 +99,21 @@ def _members(groups: list[Doc]) -> Iterator[list[Any]]:
             parts = [f"title {evidence['title']:.0%}"]
             for word, wanted in (("same", True), ("other", False)):
                 names = [name for name, agrees in evidence.items() if agrees is wanted]
-                parts += [f"{word} {', '.join(names)}"] * bool(names)
+                if names:
+                    parts.append(f"{word} {', '.join(names)}")
             notes.setdefault(second, []).append(f"like {group['ids'][first]}: {'; '.join(parts)}")
         for at, member in enumerate(zip(group["ids"], group["sources"], group["titles"], strict=True)):
             yield [number, *member, " | ".join(notes.get(at, ()))]
 
 
 def _print_profile(found: Profile) -> None:
-    others = f", and {counted(found.passed_over, 'other document')}" * bool(found.passed_over)
+    others = f", and {counted(found.passed_over, 'other document')}" if found.passed_over else ""
     output.line(f"{counted(found.records, f'{found.kind.upper()} record')}{others}.\n")
     output.table(
         ["field", "records", "%", "repeats", "most", "length", "commonest"],
         (
             [
-                "  " * bool(row["subfield"]) + row["field"],
+                f"  {row['field']}" if row["subfield"] else row["field"],
                 row["records"],
                 round(100 * row["records"] / found.records, 1),
                 row["repeated"],
@@ -140,7 +143,8 @@ def _print_profile(found: Profile) -> None:
         for item in items[:_SHOWN_OF_A_KIND]:
             output.line(f"  {item['count']:>6,} x {item['field']}: {item['message']}")
             for example in item["examples"][:2]:
-                output.line(f"           {example['id']}" + f": {example['text']}" * (kind != "spelling"))
+                detail = "" if kind == "spelling" else f": {example['text']}"
+                output.line(f"           {example['id']}{detail}")
         if rest := items[_SHOWN_OF_A_KIND:]:
             output.line(f"  and {len(rest):,} more, which --format json lists")
 

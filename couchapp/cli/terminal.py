@@ -36,22 +36,26 @@ def _without_logins(text: str) -> str:
 
 
 def say(text: str) -> None:
+    """Print `text` on standard error, without passwords or control characters."""
     print(printable(_without_logins(text)), file=sys.stderr, flush=True)
 
 
 def report(problem: BaseException) -> None:
+    """Print the error `problem` and its notes."""
     say("\n".join([f"Error: {problem}", *getattr(problem, "__notes__", [])]))
 
 
 def set_verbosity(quiet: bool, verbose: bool) -> None:
-    log.setLevel(logging.DEBUG if verbose else logging.WARNING if quiet else logging.INFO)
+    """Show only warnings and errors if `quiet`, and also requests and tracebacks if `verbose`."""
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
     if verbose:
+        log.setLevel(logging.DEBUG)
         logging.getLogger("urllib3").setLevel(logging.DEBUG)
         logging.getLogger("urllib3").handlers = log.handlers
 
 
 def run(command: click.Command, name: str) -> NoReturn:
-    """Run a command to its end. Exit 0 if done, 1 if failed or partly failed, 2 on wrong usage."""
+    """Run `command` as the program `name`. Exit 0 if done, 1 if failed or partly failed, 2 on wrong usage."""
     log.handlers, log.propagate = [_Handler()], False
     log.setLevel(logging.INFO)
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -62,6 +66,8 @@ def run(command: click.Command, name: str) -> NoReturn:
         from couchapp.cli.bars import show_progress
 
         show_progress()
+    elif isinstance(sys.stderr, io.TextIOWrapper):  # As for the output, so that a log of both has one encoding.
+        sys.stderr.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         status = command.main(windows.expanded(sys.argv[1:]), prog_name=name, standalone_mode=False)
         sys.stdout.flush()
@@ -74,7 +80,7 @@ def run(command: click.Command, name: str) -> NoReturn:
         status = 130
     except (CouchAppError, OSError) as problem:
         if isinstance(problem, BrokenPipeError) or windows.is_closed_pipe(problem):
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            _discard_output()
             sys.exit(1)
         if log.isEnabledFor(logging.DEBUG):
             log.debug("", exc_info=True)
@@ -82,11 +88,22 @@ def run(command: click.Command, name: str) -> NoReturn:
             problem.add_note("Check the name, its permissions and the free space, then run the command again.")
         report(problem)
         status = 2 if isinstance(problem, UsageError) else 1
+    try:
+        sys.stdout.flush()
+    except OSError:  # The error is already reported. Python would report it again at exit, with another status.
+        _discard_output()
     sys.exit(status or 0)
 
 
+def _discard_output() -> None:
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def watching(folder: Path, action: Callable[[], object], delay: float = 0.1, unwatched: Path | None = None) -> None:
-    """Do it now and after each change, whatever a half-saved file does to it, until Ctrl-C."""
+    """Call `action` now and after each change in `folder`, until Ctrl-C. An error is reported, and watching goes on.
+
+    `delay` is the time between checks, in seconds. Changes to the path `unwatched` are ignored.
+    """
     from couchapp.design.watch import rounds
 
     with suppress(KeyboardInterrupt):
@@ -102,11 +119,12 @@ def watching(folder: Path, action: Callable[[], object], delay: float = 0.1, unw
 
 class _Handler(logging.Handler):
     def emit(self, record: logging.LogRecord) -> None:
-        say(("Warning: " if record.levelno >= logging.WARNING else "") + self.format(record))
+        text = self.format(record)
+        say(f"Warning: {text}" if record.levelno >= logging.WARNING else text)
 
 
 def command_line(words: Sequence[object]) -> str:
-    """A command as the user would type it, with the program's path if it is not on the PATH."""
+    """The command with these `words`, as the user would type it, with the program's path if it is not on the PATH."""
     import shlex
     import shutil
     import subprocess

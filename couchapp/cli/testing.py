@@ -25,13 +25,16 @@ log = logging.getLogger(__name__)
 @click.option(
     "--records",
     metavar="SOURCE",
-    help="Also try each view on the first 2,000 of these: no throw, repeatable, safe to rereduce.",
+    help=(
+        "Also run each view on the first 2,000 of these records. "
+        "It must not fail, must give the same rows twice, and must handle rereduce."
+    ),
 )
 @options.reading(shaping=True)
 @click.option("--junit", type=click.Path(path_type=Path), metavar="FILE", help="Also write the results as JUnit XML.")
-@click.option("--watch", is_flag=True, help="Run again whenever a file changes, until Ctrl-C.")
+@options.watch
 def test(app: str | None, only: str, records: str | None, reading: Options, junit: Path | None, watch: bool) -> int:
-    """Run an app's *.test.js files in V8. APP may also be one such file.
+    """Run an app's tests: its *.test.js files. APP can also be one test file.
 
     \b
       couchapp test
@@ -43,7 +46,7 @@ def test(app: str | None, only: str, records: str | None, reading: Options, juni
     from couchapp.js.junit import junit as as_junit
     from couchapp.js.soundness import check_views
     from couchapp.js.testing import Suite, is_chosen
-    from couchapp.records.streams import without_design
+    from couchapp.records.streams import only_records
 
     within = Path(app) if app and Path(app).is_file() else None
     folder = (holding(within) or current()) if within else locate(app) if app else current()
@@ -53,7 +56,7 @@ def test(app: str | None, only: str, records: str | None, reading: Options, juni
         results = list(map(_shown, suite.run(only, within)))
         if records:
             with documents([records], reading) as docs:
-                checks = check_views(suite.sandbox, without_design(docs))
+                checks = check_views(suite.sandbox, only_records(docs))
                 results += [_shown(check) for check in checks if is_chosen(only, check.file, check.name)]
         if junit:
             with replacing(junit) as file:
@@ -76,7 +79,8 @@ def _shown(result: TestResult) -> TestResult:
 
 def _summarised(results: list[TestResult]) -> int:
     failed, skipped = sum(bool(result.failures) for result in results), sum(result.skipped for result in results)
-    output.line(f"{len(results) - failed - skipped} passed, {failed} failed" + f", {skipped} skipped" * bool(skipped))
+    counts = f"{len(results) - failed - skipped} passed, {failed} failed"
+    output.line(f"{counts}, {skipped} skipped" if skipped else counts)
     if not results:
-        log.warning("No test ran. Tests stand in files named *.test.js; check any --filter.")
+        log.warning("No test ran. Put tests in files named *.test.js. If you gave --filter, check it.")
     return int(bool(failed) or not results)

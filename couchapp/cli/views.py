@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import logging
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
 
-from couchapp.base.errors import DatabaseError
+from couchapp.base.errors import DatabaseError, UsageError
 from couchapp.cli import options, output
 
 if TYPE_CHECKING:
@@ -20,7 +21,7 @@ log = logging.getLogger(__name__)
 # CouchDB's refusals, in terms of our options.
 _ADVICE = {
     "is invalid for reduce": "For the map's rows, add --no-reduce.",
-    "No rows can match": "Swap --startkey and --endkey: the lesser comes first, or with --descending the greater.",
+    "No rows can match": "Swap --startkey and --endkey: the lower key comes first, or the higher with --descending.",
     "Multi-key fetches": "Add --group, or --no-reduce.",
     "grouping on a map view": "Only reduced rows can be grouped. Leave out --group, --group-level or --no-reduce.",
     "invalid for map-only": "Leave out --reduce.",
@@ -45,22 +46,24 @@ _parameters = options.together(
     ),
     click.option("--endkey-docid", "--end-key-doc-id", metavar="ID", help="Within the last key, end at this id."),
     _switch("inclusive-end", "Include the end key (the default)."),
-    _switch("descending", "Last key first; the start key is then the greater."),
-    click.option("--limit", type=click.IntRange(0), metavar="N", help="At most this many rows."),
-    click.option("--skip", type=click.IntRange(0), metavar="N", help="Pass over this many rows."),
-    _switch("reduce", "Use the view's reducer (the default where it has one)."),
+    _switch("descending", "Reverse the order. The start key must then be the higher key."),
+    options.limit("rows"),
+    click.option("--skip", type=options.WholeNumber(0), metavar="N", help="Skip the first N rows."),
+    _switch("reduce", "Use the view's reducer (the default, if it has one)."),
     _switch("group", "One reduced row for each key."),
-    click.option("--group-level", type=click.IntRange(0), metavar="N", help="Group array keys by their first N items."),
+    click.option(
+        "--group-level", type=options.WholeNumber(0), metavar="N", help="Group array keys by their first N items."
+    ),
     _switch("include-docs", "Add each row's document."),
     _switch("attachments", "With --include-docs, add the attachments' data."),
     _switch("conflicts", "With --include-docs, list conflicting revisions."),
-    _switch("update-seq", "Tell how far the index has got."),
+    _switch("update-seq", "Add the sequence number of the last change in the index."),
     _switch("sorted", "Sort the rows (the default)."),
-    _switch("stable", "On a cluster, always ask the same copies."),
+    _switch("stable", "On a cluster, always read the same copies of the data."),
     click.option(
         "--update",
         type=click.Choice(["true", "false", "lazy"]),
-        help="Update the index first (the default), not at all, or afterwards.",
+        help="Update the index before the query (true, the default), not at all (false), or after it (lazy).",
     ),
 )
 
@@ -72,17 +75,17 @@ _parameters = options.together(
     "--app",
     metavar="APP",
     help=(
-        "Take the view from this app, without pushing it. Default for files: "
-        "the app around the working folder, else a bundled one."
+        "Use the view of this app, without pushing it. Default for files: "
+        "the app that contains the current folder, or a bundled app."
     ),
 )
 @options.output_format("table", "json", "jsonl", "csv")
 @_parameters
 @options.reading(shaping=True)
 def query(source: str, view: str, app: str | None, format: str | None, reading: Options, **given: Any) -> None:
-    """Print the rows of a view, or of _all_docs.
+    """Print a report: the rows of a view. The view _all_docs lists all the documents.
 
-    A KEY is JSON if it parses as JSON, and text otherwise.
+    A KEY is read as JSON if it is valid JSON, and as text if it is not.
 
     \b
       couchapp query lilacs.iso au_countries --group
@@ -102,9 +105,47 @@ def query(source: str, view: str, app: str | None, format: str | None, reading: 
 
 
 @click.command()
-@click.argument("db", default="demo.db", type=click.Path(path_type=Path))
-def demo(db: Path) -> None:
-    """Load invented sample records into DB (demo.db), and print the four reports."""
+@click.argument("db", required=False, type=click.Path(path_type=Path))
+@click.option(
+    "--files",
+    "folder",
+    metavar="FOLDER",
+    type=click.Path(path_type=Path),
+    help="Only write the example files of the tutorial and the manual into this folder.",
+)
+def demo(db: Path | None, folder: Path | None) -> None:
+    """Try the program with invented records.
+
+    It loads them into DB (default: demo.db), prints four reports, and offers to open the catalogue.
+
+    \b
+      couchapp demo
+      couchapp demo --files practice
+    """
+    if db and folder:
+        raise UsageError("--files does not use a DB. Give either DB or --files FOLDER.")
+    if folder:
+        _write_files(folder)
+    else:
+        _show_reports(db or Path("demo.db"))
+
+
+def _write_files(folder: Path) -> None:
+    from couchapp.cli.terminal import command_line
+    from couchapp.demo.files import CONTENTS, write_demo_files
+
+    logging.disable(logging.INFO)  # The notes about encodings would name temporary files.
+    try:
+        write_demo_files(folder)
+    finally:
+        logging.disable(logging.NOTSET)
+    output.line(f"{folder} now holds these invented examples:")
+    for name, description in CONTENTS.items():
+        output.line(f"  {name:<12}{description}")
+    output.line(f"\nGo to that folder, and try:\n  {command_line(['import', 'biblio', 'biblio.db'])}")
+
+
+def _show_reports(db: Path) -> None:
     from couchapp.cli.terminal import command_line
     from couchapp.demo import RECORDS, REPORTS, build
 
@@ -115,36 +156,16 @@ def demo(db: Path) -> None:
             output.view(database.query(f"lilacs/{view}", **params), "table")
     output.line("\nTry next:")
     for words in (
+        ["find", db, "dengue criancas"],
+        ["show", db, "demo-0000001"],
         ["query", db, "by_type", "--group-level", 1],
-        ["query", db, "center", "--key", "CO113", "--format", "csv"],
         ["profile", db],
-        ["query", "YOUR-EXPORT.iso", "au_countries", "--group"],
-        ["load", "YOUR-EXPORT.iso", "catalog.db"],
-        ["push", "lilacs", "catalog.db"],
+        ["demo", "--files", "practice"],
+        ["import", "YOUR-ISIS-FOLDER", "catalog.db"],
     ):
         output.line(f"  {command_line(words)}")
-    output.line(f"To see it in a browser, run this and open http://127.0.0.1:5985/\n  {command_line(['serve', db])}")
+    output.line(f"\nTo open the catalogue in your browser:\n  {command_line(['serve', db, '--open'])}")
+    if sys.stdin.isatty() and sys.stdout.isatty() and click.confirm("Open it now?", default=True):
+        from couchapp.cli import serve
 
-
-@click.command()
-@click.argument("db")
-@click.option(
-    "--port", type=click.IntRange(0, 65535), default=5985, show_default=True, metavar="N", help="0 takes any free port."
-)
-@click.option(
-    "--host",
-    default="127.0.0.1",
-    metavar="ADDRESS",
-    show_default=True,
-    help="Address to listen on. Any other lets everybody on that network read the records.",
-)
-@click.option(
-    "--allow-host", multiple=True, metavar="NAME", help="A further host name under which the server may be asked."
-)
-def serve(db: str, port: int, host: str, allow_host: tuple[str, ...]) -> None:
-    """Show a database in the browser, and answer CouchDB's read API for it."""
-    from couchapp.db.connect import connect
-    from couchapp.web.server import run
-
-    with connect(db) as database:
-        run(database, host, port, allow_host)
+        serve.serve.main([str(db), "--open"], standalone_mode=False)

@@ -12,9 +12,8 @@ from couchapp.base import jsontext
 from couchapp.base.documents import DESIGN, LOCAL
 from couchapp.base.errors import DatabaseError, DesignError
 from couchapp.base.jsontext import Doc
-from couchapp.db import design_diff as changes
+from couchapp.db import design_diff
 from couchapp.db.backend import STAGING, Backend
-from couchapp.db.design_diff import ABSENT
 from couchapp.design.assemble import authored
 from couchapp.design.document import Member, index_definition, value_at, views_of
 from couchapp.design.macros import md5
@@ -43,6 +42,8 @@ class PushResult:
 def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: bool, atomic: bool = True) -> PushResult:
     id = design["_id"]
     stored = backend.find(id) or {}
+    if id.startswith(DESIGN) and backend.info().get("props", {}).get("partitioned"):
+        design = _for_partitioned_database(design, stored, staged)
     last = (backend.find(_receipt_id(id)) or {}).get("pushed") if stored else None
     files = _Attachments(backend, design, stored, last)
     new = {**{name: value for name, value in design.items() if name != "_rev"}, "_attachments": files.merged(force)}
@@ -64,7 +65,10 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
     if dry_run:
         return result
     if last is None and (replaced := [change for change in result.changes if not change.startswith("added")]):
-        notice = f"{id} was put on {backend.label} by other means, so edits made there cannot be told. This push has:"
+        notice = (
+            f"{id} was put on {backend.label} by other means, so edits made there cannot be detected. "
+            "These are the changes of this push:"
+        )
         log.warning("%s", "\n  ".join([notice, *replaced]))
     builds = staged and id.startswith(DESIGN) and bool(views_of(design))
     if status != "unchanged":
@@ -86,11 +90,8 @@ def push(backend: Backend, design: Doc, *, force: bool, staged: bool, dry_run: b
 
 
 def difference(old: Doc, new: Doc) -> list[str]:
-    before, after = changes.leaves(old), changes.leaves(new)
-    return [
-        changes.described(path, before.get(path, ABSENT), after.get(path, ABSENT))
-        for path in changes.differing(before, after)
-    ]
+    before, after = design_diff.flatten(old), design_diff.flatten(new)
+    return [design_diff.describe_change(path, before, after) for path in design_diff.changed_paths(before, after)]
 
 
 def remember(backend: Backend, stored: Doc) -> None:
@@ -100,15 +101,37 @@ def remember(backend: Backend, stored: Doc) -> None:
         backend.put(receipt | {"pushed": stored})
 
 
+def _for_partitioned_database(design: Doc, stored: Doc, staged: bool) -> Doc:
+    """Make the views global, unless the app or the stored version has them partitioned.
+
+    In a partitioned database, CouchDB's default is a view that can only be queried for one partition.
+    """
+    chosen = value_at(design, ("options", "partitioned"))
+    was_partitioned = bool(views_of(stored)) and value_at(stored, ("options", "partitioned")) is not False
+    if chosen is None and not was_partitioned:
+        return design | {"options": design.get("options", {}) | {"partitioned": False}}
+    if chosen is False or not views_of(design):
+        return design
+    advice = 'To query the whole database, put {"partitioned": false} in the app\'s options.json.'
+    if staged:
+        raise DesignError(
+            f"{design['_id']} has partitioned views, which --staged cannot build. Nothing was pushed. "
+            f"Push without --staged. {advice}"
+        )
+    if chosen is None:
+        log.warning("%s stays partitioned, so couchapp cannot query its views. %s", design["_id"], advice)
+    return design
+
+
 def _listed_members(stored: Doc) -> dict[Member, Any]:
     """What the old couchapp tool pushed, as far as its manifest tells: that shows additions, but not changes."""
     manifest = value_at(stored, ("couchapp", "manifest"))
     if not isinstance(manifest, list):
-        return changes.leaves(stored)
+        return design_diff.flatten(stored)
     files = {tuple(posixpath.splitext(path)[0].split("/")) for path in map(str, manifest) if not path.endswith("/")}
     return {
         path: value
-        for path, value in changes.leaves(stored).items()
+        for path, value in design_diff.flatten(stored).items()
         if any(path[:n] in files for n in range(len(path) + 1))
     }
 
@@ -120,11 +143,11 @@ def _receipt_id(id: str) -> str:
 
 def _edits(last: Doc | None, stored: Doc, design: Doc) -> list[str]:
     """What changed in the database since the last push, and would be lost by this one."""
-    before, now = _listed_members(stored) if last is None else changes.leaves(last), changes.leaves(stored)
-    lost = set(changes.differing(now, changes.leaves(design)))
+    before, now = _listed_members(stored) if last is None else design_diff.flatten(last), design_diff.flatten(stored)
+    lost = set(design_diff.changed_paths(now, design_diff.flatten(design)))
     return [
-        changes.described(path, before.get(path, ABSENT), now.get(path, ABSENT))
-        for path in changes.differing(before, now)
+        design_diff.describe_change(path, before, now)
+        for path in design_diff.changed_paths(before, now)
         if path in lost
     ]
 

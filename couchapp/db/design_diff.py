@@ -1,4 +1,4 @@
-"""The differences between two versions of a design document, as people read them."""
+"""The differences between two versions of a design document, written for people to read."""
 
 from __future__ import annotations
 
@@ -11,40 +11,49 @@ from couchapp.base.jsontext import Doc
 from couchapp.design.assemble import authored
 from couchapp.design.document import Member
 
-ABSENT: Any = object()
-_MOST_LINES = 60
+Values = dict[Member, Any]
+
+_ABSENT: Any = object()
+_MAX_LINES = 60
 
 
-def leaves(doc: Doc) -> dict[Member, Any]:
-    """Each value that is no object, by its path. Attachments and the members that a build generates are left out."""
-    found: dict[Member, Any] = {}
+def flatten(doc: Doc) -> Values:
+    """Each value that is not an object, by its path. Attachments and generated properties are skipped."""
+    values: Values = {}
 
     def visit(path: Member, value: Any) -> None:
         if isinstance(value, dict):
             for name, item in value.items():
                 visit((*path, name), item)
         else:
-            found[path] = value
+            values[path] = value
 
     visit((), authored(doc))
-    return found
+    return values
 
 
-def differing(old: dict[Member, Any], new: dict[Member, Any]) -> list[Member]:
-    return sorted(
-        path for path in old.keys() | new.keys() if not jsontext.same(old.get(path, ABSENT), new.get(path, ABSENT))
-    )
+def changed_paths(old: Values, new: Values) -> list[Member]:
+    """The paths whose value was added, removed or changed, in sorted order."""
+    paths = sorted(old.keys() | new.keys())
+    return [path for path in paths if not jsontext.same(old.get(path, _ABSENT), new.get(path, _ABSENT))]
 
 
-def described(path: Member, old: Any, new: Any) -> str:
-    """One change: a heading, and the lines that differ."""
-    if old is ABSENT or new is ABSENT:
-        return f"{'added' if old is ABSENT else 'removed'} {'.'.join(path)}"
-    lines = list(difflib.unified_diff(_lines(old), _lines(new), lineterm="", n=1))[2:] or ["(only line endings differ)"]
-    if len(lines) > _MOST_LINES:
-        lines[_MOST_LINES:] = [f"... and {len(lines) - _MOST_LINES} more lines"]
-    return "\n    ".join([f"changed {'.'.join(path)}", *lines])
+def describe_change(path: Member, old: Values, new: Values) -> str:
+    """The change at one path: a heading, and the lines that differ."""
+    name = ".".join(path)
+    if path not in old:
+        return f"added {name}"
+    if path not in new:
+        return f"removed {name}"
+    diff = difflib.unified_diff(_split_lines(old[path]), _split_lines(new[path]), lineterm="", n=1)
+    lines = list(diff)[2:]  # The first two lines would name the files.
+    if not lines:
+        lines = ["(only line endings differ)"]
+    if len(lines) > _MAX_LINES:
+        lines[_MAX_LINES:] = [f"... and {len(lines) - _MAX_LINES} more lines"]
+    return "\n    ".join([f"changed {name}", *lines])
 
 
-def _lines(value: Any) -> list[str]:
-    return (value if isinstance(value, str) else json.dumps(value, indent=1, ensure_ascii=False)).splitlines()
+def _split_lines(value: Any) -> list[str]:
+    text = value if isinstance(value, str) else json.dumps(value, indent=1, ensure_ascii=False)
+    return text.splitlines()

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from couchapp.base import jsontext
-from couchapp.base.errors import DatabaseError, UsageError, suggest
+from couchapp.base.documents import MAX_DEPTH, check_depth
+from couchapp.base.errors import DatabaseError, InvalidRecord, UsageError, suggest
 from couchapp.base.jsontext import Doc
 
 JSON_VALUED = ("key", "keys", "startkey", "start_key", "endkey", "end_key")
@@ -69,10 +70,13 @@ def cleaned(params: Doc) -> Doc:
     """Parameters from Python: None means 'not given', except as a key; an unknown name is a mistake."""
     for name in params:
         if name not in NAMES:
-            raise UsageError(f"{name!r} is no query parameter. {suggest(name, NAMES)}")
+            raise UsageError(f"{name!r} is not a query parameter. {suggest(name, NAMES)}")
     try:
         given = {name: value for name, value in params.items() if value is not None or name in JSON_VALUED}
+        check_depth(given)
         return jsontext.loads(jsontext.dumps(given))  # type: ignore[no-any-return]
+    except InvalidRecord:
+        raise UsageError(f"A key may be nested at most {MAX_DEPTH} levels deep. Use a simpler one.") from None
     except ValueError as problem:
         raise UsageError(f"A query parameter is not a JSON value: {problem}.") from None
 

@@ -13,6 +13,7 @@ from couchapp.base.errors import DatabaseError, DesignError, UsageError, suggest
 from couchapp.base.jsontext import Doc
 from couchapp.db import deploy
 from couchapp.db.connect import connect, is_url, resolve
+from couchapp.db.database import backend_of
 from couchapp.design import apps
 from couchapp.design.assemble import assemble, loose_documents
 from couchapp.design.config import DEFAULT, Config
@@ -21,7 +22,7 @@ from couchapp.js.check import check_deployable
 
 
 @dataclass(frozen=True)
-class Manner:
+class PushOptions:
     """How to push; see `Database.push`."""
 
     force: bool = False
@@ -50,22 +51,25 @@ def targets(name: str | None, app: Path | None) -> list[str]:
     return resolve(name or DEFAULT, config)
 
 
-def publish(designs: list[Assembled], docs: list[Doc], databases: list[str], manner: Manner) -> Iterator[Published]:
+def publish(
+    designs: list[Assembled], docs: list[Doc], databases: list[str], push_options: PushOptions
+) -> Iterator[Published]:
     """Push apps, then loose documents, to each database. Nothing is created or sent until every app is found sound."""
     for design in designs:
         check_deployable(design)
     for target, design in product(databases, designs):
         try:
-            db = connect(target, create=not manner.dry_run)
+            db = connect(target, create=not push_options.dry_run)
         except DatabaseError as problem:
-            if not manner.dry_run or problem.error != "not_found":
+            if not push_options.dry_run or problem.error != "not_found":
                 raise
             changes = deploy.difference({}, design) + [f"added attachment {name}" for name in design["_attachments"]]
             result = deploy.PushResult(design["_id"], "created", None, changes, sorted(views_of(design)))
         else:
             with db:
-                result = deploy.push(db._backend, design, **vars(manner))
-                db.save([] if manner.dry_run else docs)
+                result = deploy.push(backend_of(db), design, **vars(push_options))
+                if docs and not push_options.dry_run:
+                    db.save(docs)
         yield Published(_label(target), result, design, len(docs), _index_page(design, target))
 
 
@@ -74,7 +78,8 @@ def index_pages(app: Path, db: str | None) -> list[str]:
     pages = [page for target in targets(db, app) if (page := _index_page(design, target))]
     if not pages:
         raise DesignError(
-            'There is no page to open. It takes a CouchDB, and _attachments/index.html or "index" in couchapp.json.'
+            "There is no page to open. "
+            'The app must be on CouchDB, and have _attachments/index.html or "index" in couchapp.json.'
         )
     return pages
 
@@ -90,7 +95,9 @@ def publish_documents(folder: Path, databases: list[str]) -> Iterator[tuple[str,
 
 def documents_in(folder: Path) -> list[Doc]:
     if not (docs := loose_documents(folder)):
-        raise DesignError(f"{folder} is no folder of documents. Name one that holds .json files or document folders.")
+        raise DesignError(
+            f"{folder} is not a folder of documents. Name one that holds .json files or document folders."
+        )
     return docs
 
 
@@ -101,13 +108,16 @@ def fetch_design(address: str, rev: str | None = None) -> Doc:
         raise UsageError("Name a design document, as in http://127.0.0.1:5984/catalog/_design/lilacs.")
     id = DESIGN + (unquote(name) if is_url(address) else name).rstrip("/")
     with connect(target) as db:
-        doc = db._backend.find(id, attachments=True, rev=rev)
+        doc = db.get(id, attachments=True, rev=rev)
         if doc is None:
-            known = [design["_id"] for design in db._backend.designs()]
+            known = [design["_id"] for design in db.designs()]
             advice = (
-                "Only CouchDB keeps earlier ones, until it compacts." if rev and id in known else suggest(id, known)
+                "Only CouchDB keeps earlier revisions, and only until the database is compacted."
+                if rev and id in known
+                else suggest(id, known)
             )
-            raise DatabaseError(f"{db} has no {id}{f' at revision {rev}' * bool(rev)}. {advice}", 404, "not_found")
+            wanted = f"{id} at revision {rev}" if rev else id
+            raise DatabaseError(f"{db} has no {wanted}. {advice}", 404, "not_found")
     return doc
 
 

@@ -49,8 +49,9 @@ class ViewResult:
         """Each row as JSON text. Raises DatabaseError at a row that reports a failed reducer."""
         for line in self._lines:
             if b'"error":' in line and "reason" in (row := jsontext.loads(line)):
-                advice = " A reducer must return less than it is given; use the map's rows for lists."
-                advice *= row["error"] == "reduce_overflow_error"
+                advice = ""
+                if row["error"] == "reduce_overflow_error":
+                    advice = " A reducer must return less than it is given; use the map's rows for lists."
                 raise DatabaseError(
                     f"Key {jsontext.text(row.get('key'))}: {row['error']}: {row['reason']}.{advice}", 500, row["error"]
                 )

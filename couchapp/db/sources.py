@@ -15,13 +15,14 @@ from couchapp.db.database import Database
 from couchapp.db.embedded.file import is_sqlite
 from couchapp.design import apps
 from couchapp.design.document import Assembled, views_of
+from couchapp.formats.inputfile import STDIN
 from couchapp.formats.reader import Options
-from couchapp.records.inputs import STDIN
 from couchapp.records.source import Records
-from couchapp.records.streams import Stream, exact, reshaping, without_design
+from couchapp.records.streams import Stream, only_records, with_exact_text, with_shape
 
 
 def is_database(name: str) -> bool:
+    """Whether the SOURCE `name` is a database, and not record files."""
     if is_url(name):
         return True
     if os.path.exists(name):  # noqa: PTH110 - pathlib's raises on a name that Windows does not allow.
@@ -33,23 +34,27 @@ def is_database(name: str) -> bool:
 
 @contextmanager
 def documents(names: Sequence[str], options: Options) -> Iterator[Iterable[Doc]]:
-    """The documents of record files, or of one database."""
+    """The documents of the record files, or the one database, in `names`. `options` says how to read them."""
     if not any(map(is_database, names)):
         yield Records(names, options)
         return
     if len(names) > 1:
         raise UsageError(
-            f"{next(filter(is_database, names))} is a database, or no file at all. Give a database as the only source."
+            f"{next(filter(is_database, names))} is a database, or does not exist. Give a database as the only source."
         )
     if options.id or options.format:
         raise UsageError("--id and --from apply to record files; a database's documents keep their ids.")
     with connect(names[0]) as db:
-        yield reshaping(Stream(db.documents(), str(db)), options.type, options.prefix)
+        stream = Stream(db.documents(), str(db), design=db.get(f"{DESIGN}catalog"))
+        yield with_shape(stream, options.type, options.prefix)
 
 
 @contextmanager
 def queryable(name: str, view: str, app: str | None, options: Options) -> Iterator[Database]:
-    """A database that has the view: the one named, or a temporary one with the source's records and the app."""
+    """A database that has the view: the one named, or a temporary one with the source's records and the app.
+
+    `name` is the SOURCE, and `options` says how to read it. With no `app`, one that suits the records has the `view`.
+    """
     if is_database(name) and app is None:
         if options.type is not None or options.prefix or options.id:
             raise UsageError("--type, --prefix and --id apply when records are read from a file. Give them to load.")
@@ -65,7 +70,7 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
     ):
         design = None if view == "_all_docs" else _design_with(view, app or _default_app(docs))
         with connect(Path(folder, "records.db"), create=True) as db:
-            _fill(db, exact(docs) if view == "fst" and options.type is None else docs)
+            _fill(db, with_exact_text(docs) if view == "fst" and options.type is None else docs)
             if design:
                 db.push(design)
             yield db
@@ -74,11 +79,11 @@ def queryable(name: str, view: str, app: str | None, options: Options) -> Iterat
 def _fill(db: Database, docs: Iterable[Doc]) -> None:
     """Load a temporary database. The load's own advice would name options and a database that the user lacks."""
     try:
-        db.load(without_design(docs))
+        db.load(only_records(docs))
     except (CouchAppError, KeyboardInterrupt) as problem:
         problem.__notes__ = []
         if isinstance(problem, RecordError):
-            problem.add_note("To pass over bad records, use a database: couchapp load RECORDS catalog.db --skip-bad")
+            problem.add_note("To skip bad records, use a database: couchapp load RECORDS catalog.db --skip-bad")
         raise
 
 
@@ -87,7 +92,7 @@ def _default_app(docs: Iterable[Doc]) -> str | Path:
         return around
     if isinstance(docs, Records) and docs.first.kind in apps.FOR_KIND:
         return apps.FOR_KIND[docs.first.kind]
-    raise UsageError("No bundled app suits these documents. Name the app that has the view with --app.")
+    raise UsageError("No bundled app matches these documents. Name the app that has the view with --app.")
 
 
 def _design_with(view: str, app: str | Path) -> Assembled:

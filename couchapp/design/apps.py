@@ -8,8 +8,8 @@ from pathlib import Path
 from couchapp.base.errors import DesignError, UsageError, suggest
 from couchapp.base.files import StrPath
 
-FOR_KIND = {"isis": "lilacs", "marc": "marc", "mods": "mods"}  # The bundled app for each kind of record.
-BUNDLED = tuple(FOR_KIND.values())
+FOR_KIND = {"isis": "lilacs", "marc": "marc", "unimarc": "marc", "mods": "mods"}  # The bundled app for each kind.
+BUNDLED = tuple(dict.fromkeys(FOR_KIND.values()))
 RC_FILE = ".couchapprc"
 TYPES_FILE = ".couchapptypes"
 OWN_FILES = (RC_FILE, TYPES_FILE, ".couchappignore", "_id", "_docs")
@@ -64,9 +64,11 @@ def current() -> Path:
 
 
 def app_and_database(names: Sequence[str], exporting: bool = False) -> tuple[Path, str | None]:
-    """Tell `[APP] [DB]` apart. A lone argument is the database, unless it can only be meant as an app."""
+    """Separate `[APP] [DB]`. A lone argument is the database, unless it can only be meant as an app."""
     if len(names) > 2:
-        raise UsageError("Give at most an app and a database. Put quotes around a path that has spaces.")
+        raise UsageError(
+            "Too many arguments. Give at most an app and a database. Put quotes around a path that has spaces."
+        )
     if len(names) == 2:
         return locate(names[0]), names[1]
     if not names:
@@ -82,5 +84,5 @@ def app_and_database(names: Sequence[str], exporting: bool = False) -> tuple[Pat
 def own(folder: str | None = None) -> Path:
     """The user's own app, to write into: never a bundled one."""
     if folder is not None and not Path(folder).is_dir():
-        raise DesignError(f"{folder} is no folder. Make the app first: couchapp init {folder}")
+        raise DesignError(f"{folder} is not a folder. Make the app first: couchapp init {folder}")
     return current() if folder is None else Path(folder)

@@ -16,20 +16,25 @@ from couchapp.base.files import StrPath, read_bytes
 from couchapp.base.jsontext import Doc
 from couchapp.design import apps, macros
 from couchapp.design.attachments import attachment_files, content_type
-from couchapp.design.document import Assembled, Member, Origin
+from couchapp.design.document import FUNCTION_GROUPS, INDEX_GROUPS, Assembled, Member, Origin
 from couchapp.design.ignore import Ignore, data_reason
-from couchapp.design.text import read_json, read_text, text_of
+from couchapp.design.text import is_script, read_json, read_text, text_of
 
 log = logging.getLogger(__name__)
 
 BINARY = "base64-encoded;"
-GENERATED = ("manifest", "objects", "signatures")  # Members of `couchapp` that each build writes anew.
+GENERATED = ("manifest", "objects", "signatures")  # Properties of `couchapp` that each build writes anew.
 
 _NOT_METADATA = (*GENERATED, "length", "env")  # `env` may hold passwords.
 
 
 def assemble(app: StrPath, docid: str | None = None) -> Assembled:
-    """The design document of an app: a folder, or the name of a bundled app. It is a dict."""
+    """Build the design document of an app, as a dict with its macros expanded. See docs/apps.md.
+
+    :param app: The app's folder, or the name of a bundled app: `lilacs`, `marc` or `mods`.
+    :param docid: The id of the document. The default is the text of the app's `_id` file, or else `_design/FOLDER`.
+    :raises DesignError: If a file cannot be used. The message names the file.
+    """
     folder = apps.locate(app)
     return assemble_folder(folder, docid or _named_id(folder) or DESIGN + folder.resolve().name)
 
@@ -61,7 +66,7 @@ def assemble_folder(folder: Path, docid: str) -> Assembled:
 
 
 def authored(doc: Doc) -> Doc:
-    """The members that somebody wrote: no id, revision or attachments, and nothing that a build generates."""
+    """The properties that somebody wrote: no id, revision or attachments, and nothing that a build generates."""
     members = {name: value for name, value in doc.items() if not name.startswith("_")}
     if isinstance(meta := members.get("couchapp", {}), dict):
         members["couchapp"] = {name: value for name, value in meta.items() if name not in GENERATED}
@@ -91,6 +96,33 @@ def _named_id(folder: Path) -> str:
     return read_text(folder / "_id").split("\n")[0].strip() if (folder / "_id").is_file() else ""
 
 
+def _stem(name: str) -> str:
+    return os.path.splitext(name)[0]  # noqa: PTH122 - pathlib differs on "a."
+
+
+def _property_name(name: str, parents: Member, siblings: list[str]) -> str:
+    """The property that a file becomes. `MAP.JS` and `map.js.txt` count as `map.js`, unless that exists too."""
+    if not parents:
+        expected = ["validate_doc_update", "rewrites"]
+    elif len(parents) == 2 and parents[0] in INDEX_GROUPS and parents != ("views", "lib"):
+        expected = ["map", "reduce", "index"]
+    else:
+        expected = []
+    for function in expected:
+        if name.lower() in (f"{function}.js", f"{function}.js.txt") and function not in map(_stem, siblings):
+            return function
+    return _stem(name)
+
+
+def _warn_of_windows_name(path: Path, parents: Member) -> None:
+    """Warn of a name that looks right in Windows Explorer, but under which CouchDB would not find the code."""
+    lower = path.name.lower()
+    if not parents and lower != path.name and lower in (*FUNCTION_GROUPS, *INDEX_GROUPS):
+        log.warning("%s is not used by CouchDB, which needs lower case. Rename it to %s.", path, lower)
+    elif lower.endswith(".js.txt") and parents and (parents[0] in FUNCTION_GROUPS or parents[:2] == ("views", "lib")):
+        log.warning("%s is stored under the name %s. Remove .txt from the file's name.", path, _stem(path.name))
+
+
 class _Mapper:
     def __init__(self, doc: Assembled, ignore: Ignore) -> None:
         self.doc, self.ignore = doc, ignore
@@ -100,14 +132,15 @@ class _Mapper:
 
     def members(self, folder: Path, parents: Member) -> Doc:
         if (real := folder.resolve()) in self.above:
-            raise DesignError(f"{folder} is a link to a folder that holds it. Remove the link, or ignore it.")
+            raise DesignError(f"{folder} is a link to a folder that contains it. Remove the link, or ignore it.")
         self.above.append(real)
         members: Doc = {}
         kept = self._kept(folder, parents)
         folders = {name for name in kept if (folder / name).is_dir()}
         for name in kept:
             relative = "/".join((*parents, name))
-            stem = name if name in folders else os.path.splitext(name)[0]  # noqa: PTH122 - differs on "a."
+            stem = name if name in folders else _property_name(name, parents, kept)
+            _warn_of_windows_name(folder / name, parents)
             if name in folders:
                 self.manifest.append(f"{relative}/")
                 value = self.members(folder / name, (*parents, name))
@@ -146,7 +179,7 @@ class _Mapper:
             relative = "/".join((*parents, name))
             if name == "_attachments" or relative in apps.OWN_FILES:
                 continue
-            if reason := self.ignore.reason(relative) or ("led by _" if relative.startswith("_") else None):
+            if reason := self.ignore.reason(relative) or ("starts with _" if relative.startswith("_") else None):
                 self.doc.left_out[relative] = reason
             else:
                 kept.append(name)
@@ -162,7 +195,7 @@ class _Mapper:
         try:
             text = text_of(path, data)
         except UnicodeDecodeError:
-            if path.suffix == ".js":  # As base64, code could only fail later and more obscurely.
+            if is_script(path):  # As base64, code could only fail later and more obscurely.
                 log.warning("%s is not UTF-8, so it is stored as base64 and cannot run. Save it as UTF-8.", path)
             return BINARY + base64.b64encode(data).decode()
         self.doc.starts[member] = Origin(path, 1 + text.count("\n", 0, len(text) - len(text.lstrip())))

@@ -22,14 +22,13 @@ from couchapp.design import apps
 from couchapp.design.assemble import BINARY, assemble, authored
 from couchapp.design.attachments import content_type
 from couchapp.design.document import Member, functions, value_at
-from couchapp.design.folders import Files, write_files
+from couchapp.design.folders import Files, invalid_on_windows, is_valid_on_windows, similar_names, write_files
 from couchapp.design.ignore import DATA_ENDINGS, built_in_reason
 from couchapp.design.macros import md5
+from couchapp.design.text import END_OF_FILE
 
 log = logging.getLogger(__name__)
 
-# Names that Windows refuses are avoided everywhere, so that a clone can be shared.
-_UNPORTABLE = re.compile(r'(?i)[\x00-\x1f<>:"/\\|?*]|[ .]$|^$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)|^_attachments$')
 _MACRO = re.compile(rb"!(code|json) ")
 _WIDEST_MARGIN, _MOST_TRIES = 8, 400
 
@@ -37,14 +36,16 @@ _WIDEST_MARGIN, _MOST_TRIES = 8, 400
 def clone(doc: Doc, folder: Path, force: bool = False) -> None:
     """Write the document's files into a folder that holds no work yet, unless `force`. Its .couchapprc stays."""
     if not force and folder.exists() and any(not path.name.startswith(".") for path in folder.iterdir()):
-        raise DesignError(f"{folder} is not empty. Name a new folder, or pass --force to write over its files.")
+        raise DesignError(f"{folder} is not empty. Name a new folder, or pass --force to overwrite its files.")
     plan = _Plan(doc)
     plan.restore_macros()
     write_files(folder, plan.files, overwrite=force)
     write_files(folder, {apps.RC_FILE: b"{}\n"}, overwrite=None)
+    if unfit := [*invalid_on_windows(plan.files), *(second for _, second in similar_names(plan.files))]:
+        log.warning("To use %s on Windows too, first rename these files: %s.", folder, ", ".join(map(repr, unfit)))
     built = _built(folder)
     if not built:
-        log.warning("%s does not build as it is. `couchapp push --export %s` tells why.", folder, folder)
+        log.warning("%s cannot be pushed without changes. `couchapp push --export %s` shows why.", folder, folder)
         return
     wanted = authored(doc) | {"_attachments": sorted(doc.get("_attachments", {}))}
     got = authored(built) | {"_attachments": sorted(built.get("_attachments", {}))}
@@ -75,7 +76,9 @@ class _Plan:
         if members["couchapp"] == {} and "couchapp" not in self.endings:
             del members["couchapp"]
         if not self._fit_a_folder((), members):
-            raise DesignError(f"{doc['_id']} has a member whose name no file can have. Rename it on the server first.")
+            raise DesignError(
+                f"{doc['_id']} has a property whose name is not a valid file name. Rename it on the server first."
+            )
         for name, value in members.items():
             self._add((name,), value)
         self._add_attachments()
@@ -91,7 +94,9 @@ class _Plan:
                 if not self._match_margins(member, wanted):
                     self.files = before
                     log.warning(
-                        "%s is written with its includes in place: its macros would not give the same code.", path
+                        "%s is written with its macros already expanded, because they would not give the same "
+                        "code again.",
+                        path,
                     )
 
     def _match_margins(self, member: Member, wanted: str) -> bool:
@@ -170,7 +175,7 @@ class _Plan:
         ending = (
             listed
             if listed is not None and "." not in name
-            else listed or (".js" if is_code else ".txt" * ("." in name))
+            else listed or (".js" if is_code else ".txt" if "." in name else "")
         )
         siblings = {other.casefold() for other in value_at(self.doc, member[:-1])} - {name.casefold()}
         if (
@@ -182,7 +187,8 @@ class _Plan:
             if (data := _binary(value)) is not None:
                 self.files[path + ending] = data
                 return
-            if value == value.strip() and decode_text(value.encode()) == value and "\0" not in value:
+            is_plain = "\0" not in value and END_OF_FILE not in value
+            if is_plain and value == value.strip() and decode_text(value.encode()) == value:
                 self.files[path + ending], self.texts[member] = value.encode() + b"\n", path + ending
                 return
         self.files[f"{path}.json"] = json.dumps(value, indent=2, ensure_ascii=False).encode() + b"\n"
@@ -219,8 +225,9 @@ def _gap(text: str, at: int) -> str:
 
 
 def _is_portable(name: str) -> bool:
-    is_left_out = built_in_reason(name) or name.lower().endswith(DATA_ENDINGS)
-    return not _UNPORTABLE.search(name) and not is_left_out and len(name.encode()) < 200
+    """Names that Windows refuses are avoided everywhere, so that a clone can be shared."""
+    is_left_out = built_in_reason(name) or name.lower().endswith(DATA_ENDINGS) or name.lower() == "_attachments"
+    return is_valid_on_windows(name) and not is_left_out and len(name.encode()) < 200
 
 
 def _binary(value: str) -> bytes | None:

@@ -10,7 +10,8 @@ from couchapp.base.jsontext import Doc
 
 Member = tuple[str, ...]  # The names that lead to a value, such as ("views", "center", "map").
 
-_FUNCTION_GROUPS = ("shows", "lists", "updates", "filters", "spatial")
+FUNCTION_GROUPS = ("shows", "lists", "updates", "filters", "spatial")  # Each holds functions by name.
+INDEX_GROUPS = ("views", "fulltext", "indexes", "nouveau", "st_indexes")  # Each holds an object for each index.
 
 
 class Origin(NamedTuple):
@@ -59,12 +60,13 @@ def value_at(doc: Doc, member: Member) -> Any:
 
 def functions(doc: Doc) -> Iterator[tuple[Member, Doc]]:
     """Each string in which macros apply, with the object that holds it."""
-    holders: list[tuple[Member, Any]] = [((group,), doc.get(group)) for group in _FUNCTION_GROUPS]
-    for group in ("views", "fulltext"):
+    holders: list[tuple[Member, Any]] = [((group,), doc.get(group)) for group in FUNCTION_GROUPS]
+    for group in INDEX_GROUPS:
         if isinstance(doc.get(group), dict):
             holders += [((group, name), holder) for name, holder in doc[group].items()]
-    if isinstance(doc.get("validate_doc_update"), str):
-        yield ("validate_doc_update",), doc
+    for name in ("validate_doc_update", "rewrites"):
+        if isinstance(doc.get(name), str):
+            yield (name,), doc
     for path, holder in holders:
         if isinstance(holder, dict):
             yield from (((*path, name), holder) for name, value in list(holder.items()) if isinstance(value, str))

@@ -62,7 +62,7 @@ class Ignore:
             self._paths = [(pattern[:1] == "/", re.compile(_as_path(pattern))) for pattern in patterns]
         except re.error as problem:
             raise DesignError(
-                f"{path}: {problem.pattern!r} is no regular expression ({problem.msg}). Correct it."
+                f"{path}: {problem.pattern!r} is not a valid regular expression ({problem.msg}). Correct it."
             ) from None
 
     def reason(self, path: str) -> str | None:

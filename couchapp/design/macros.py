@@ -14,13 +14,14 @@ from typing import Any
 from couchapp.base.errors import DesignError
 from couchapp.base.jsontext import Doc
 from couchapp.design import py2order
-from couchapp.design.document import Assembled, Origin, functions
-from couchapp.design.text import read_json, read_text
+from couchapp.design.document import Assembled, Origin, functions, locate, value_at
+from couchapp.design.text import is_script, read_json, read_text
 
 log = logging.getLogger(__name__)
 
 _CODE = re.compile(r"(?://|#) ?!code (.*)")
 _JSON = re.compile(r"(?://|#) ?!json (.*)")
+_MACRO_LINE = re.compile(r"^[ \t]*// ?(!code|!json) ", re.MULTILINE)
 _MAX_CHARACTERS = 8_000_000
 
 Lines = list[tuple[str, Origin]]
@@ -29,16 +30,18 @@ Lines = list[tuple[str, Origin]]
 def expand(doc: Assembled) -> dict[str, str]:
     """Expand the macros in place. Returns the MD5 of each changed function, with its text before."""
     objects = {}
+    included: set[Path] = set()
     for member, holder in functions(doc):
         source = holder[member[-1]]
         if "!code" not in source and "!json" not in source:
             continue
         start = next(doc.starts[member[:n]] for n in range(len(member), 0, -1) if member[:n] in doc.starts)
-        lines = _with_json(_with_code(source, start, doc.folder, (start.file,)), doc)
+        lines = _with_json(_with_code(source, start, doc.folder, (start.file,), included), doc)
         holder[member[-1]] = expanded = "\n".join(text for text, _ in lines)
         doc.lines[member] = [origin for _, origin in lines]
         if expanded != source:
             objects[md5(expanded.encode())] = source
+    _warn_of_unexpanded(doc, included)
     return objects
 
 
@@ -46,7 +49,24 @@ def md5(data: bytes) -> str:
     return hashlib.md5(data, usedforsecurity=False).hexdigest()
 
 
-def _with_code(source: str, start: Origin, folder: Path, including: tuple[Path, ...]) -> Lines:
+def _warn_of_unexpanded(doc: Assembled, included: set[Path]) -> None:
+    """Warn of a macro in a script that is neither a design function nor included in one."""
+    for member, start in doc.starts.items():
+        if member in doc.lines or member[0] == "vendor" or not is_script(start.file):
+            continue
+        source = value_at(doc, member)
+        macro = _MACRO_LINE.search(source) if isinstance(source, str) else None
+        if macro and start.file.resolve() not in included:
+            place = locate(doc, member, source.count("\n", 0, macro.start()) + 1)
+            log.warning(
+                "%s: %s is not expanded in this file. Move the macro into a design function, or use require().",
+                place,
+                macro[1],
+            )
+
+
+def _with_code(source: str, start: Origin, folder: Path, including: tuple[Path, ...], included: set[Path]) -> Lines:
+    """Expand `!code`. `including` is the chain of files that led here, and `included` collects every file used."""
     lines: Lines = []
     for number, text in enumerate(source.split("\n"), start.line):
         origin = Origin(start.file, number)
@@ -57,8 +77,10 @@ def _with_code(source: str, start: Origin, folder: Path, including: tuple[Path, 
         for path in _matches(macro[1].strip(), folder, origin):
             if any(path.samefile(other) for other in including):
                 chain = " -> ".join(map(str, (*including, path)))
-                raise DesignError(f"{origin}: the includes go round in a circle ({chain}). Remove one of them.")
-            (first, first_origin), *rest = _with_code(read_text(path), Origin(path, 1), folder, (*including, path))
+                raise DesignError(f"{origin}: these files include each other ({chain}). Remove one of them.")
+            included.add(path.resolve())
+            inner = _with_code(read_text(path), Origin(path, 1), folder, (*including, path), included)
+            (first, first_origin), *rest = inner
             lines[-1:] = [(lines[-1][0] + first, first_origin), *rest]
         if sum(len(text) + 1 for text, _ in lines) > _MAX_CHARACTERS:
             raise DesignError(f"{origin}: with its includes, this code is too large for CouchDB. Include less.")
@@ -68,7 +90,10 @@ def _with_code(source: str, start: Origin, folder: Path, including: tuple[Path, 
 def _matches(pattern: str, folder: Path, origin: Origin) -> list[Path]:
     names = sorted(glob.glob(pattern, root_dir=folder))  # noqa: PTH207 - pathlib's would match hidden files and `**`.
     if not (paths := [folder / name for name in names if (folder / name).is_file()]):
-        raise DesignError(f"{origin}: no file matches {pattern!r}. Correct the path; it starts at the app's folder.")
+        advice = "Correct the path; it starts at the app's folder."
+        if (folder / f"{pattern}.txt").is_file():
+            advice = f"There is {pattern}.txt: remove .txt from its name."
+        raise DesignError(f"{origin}: no file matches {pattern!r}. {advice}")
     return paths
 
 
@@ -101,7 +126,9 @@ def _include(target: str, doc: Assembled, included: Doc, origin: Origin) -> None
     names = target.split(".")
     for depth, name in enumerate(names, 1):
         if not isinstance(value, dict) or name not in value:
-            log.warning("%s: the document has no %s. !json takes a dotted path, without a file ending.", origin, target)
+            log.warning(
+                "%s: the document has no %s. !json takes a dotted path, without a file extension.", origin, target
+            )
             return
         value = value[name]
         if depth == len(names) or not isinstance(value, dict):

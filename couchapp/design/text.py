@@ -10,16 +10,30 @@ from typing import Any
 from couchapp.base.errors import DesignError
 from couchapp.base.files import decode_text, ends_lines_with_cr, read_bytes
 
+END_OF_FILE = "\x1a"  # Ctrl-Z, which DOS editors and `copy` add.
+
 _STRING_OR_COMMENT = re.compile(r'("(?:[^"\\]|\\.)*")|//[^\n]*|/\*.*?\*/', re.DOTALL)
+
+
+def is_script(path: Path) -> bool:
+    """Whether the file is JavaScript. Notepad adds `.txt` to a name, and Windows hides that extension."""
+    return path.name.lower().endswith((".js", ".js.txt"))
 
 
 def text_of(path: Path, data: bytes) -> str:
     """UTF-8, or UTF-16 as Notepad saves it, without the byte-order mark. Raises UnicodeDecodeError.
 
     Line endings stay, except bare carriage returns in a script: there a macro would run on to the end of the file.
+    A Ctrl-Z at the end of a script or a setting is removed.
     """
     text = decode_text(data)
-    return text.replace("\r", "\n") if path.suffix.lower() == ".js" and ends_lines_with_cr(text.encode()) else text
+    if is_script(path) or path.suffix.lower() in (".json", ""):
+        content, _, rest = text.partition(END_OF_FILE)
+        if not rest.strip(f"{END_OF_FILE}\r\n"):
+            text = content
+    if is_script(path) and ends_lines_with_cr(text.encode()):
+        return text.replace("\r", "\n")
+    return text
 
 
 def read_text(path: Path) -> str:

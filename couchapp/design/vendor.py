@@ -11,7 +11,7 @@ import tempfile
 from pathlib import Path
 
 from couchapp.base.errors import DesignError, suggest
-from couchapp.design.folders import Files, read_files, write_files
+from couchapp.design.folders import Files, check_names, read_files, write_files
 from couchapp.design.text import read_json
 
 _METADATA = "metadata.json"
@@ -30,7 +30,8 @@ def install(app: Path, source: str, force: bool = False, only: str | None = None
             if path.is_dir() and path.resolve().is_relative_to(root.resolve())
         ]
         vendors = {folder.name: _files(folder, origin) for folder in folders or [root] if only in (None, folder.name)}
-    for name in vendors:
+    for name, files in vendors.items():
+        check_names(app / "vendor" / name, files)
         if (app / "vendor" / name).exists() and not force:
             raise DesignError(f"{app / 'vendor' / name} exists already. Use `couchapp vendor update`, or pass --force.")
     for name, files in vendors.items():
@@ -51,7 +52,8 @@ def update(app: Path, name: str | None = None) -> list[str]:
         return install(app, name, force=True)
     if not sources or (name and name not in sources):
         raise DesignError(
-            f"No vendor {f'{name} ' * bool(name)}tells where it came from. {suggest(name or '', sources)}"
+            f"No vendor {f'{name} ' if name else ''}has a recorded origin to update from. "
+            f"{suggest(name or '', sources)}"
         )
     chosen = {vendor: source for vendor, source in sources.items() if name in (None, vendor)}
     located = {vendor: str(app / source) if (app / source).is_dir() else source for vendor, source in chosen.items()}

@@ -1,10 +1,10 @@
-"""Keep a database in step with an OAI-PMH repository."""
+"""Keep a database synchronized with an OAI-PMH repository."""
 
 from __future__ import annotations
 
 import logging
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import chain, count
 from pathlib import Path
@@ -14,28 +14,24 @@ from couchapp.base.documents import LOCAL, Entry, entries_of, storable_body
 from couchapp.base.errors import CouchAppError, DatabaseError, RecordError, UsageError, counted
 from couchapp.base.jsontext import Doc
 from couchapp.db.backend import ALL_DOCS, Backend
-from couchapp.db.load import stored
+from couchapp.db.load import store_entries
 from couchapp.design.macros import md5
-from couchapp.exchange.oai.client import BrokenAnswer, Change, Page, Refusal, Repository, checked_date
+from couchapp.exchange.oai.client import BrokenAnswer, Change, OaiError, Page, Repository, check_date
+from couchapp.exchange.ownership import Ownership
 from couchapp.records.rejects import Rejects
 
 log = logging.getLogger(__name__)
 
-# A deletion names a record only by its OAI identifier, so this finds the document.
-_DESIGN = {
-    "_id": "_design/oai",
-    "views": {
-        "by_oai_identifier": {
-            "map": "function (doc) {\n  if (doc.oai_identifier) {\n    emit(doc.oai_identifier, null);\n  }\n}"
-        }
-    },
-}
 _RESTARTS = 2
-_FAILED_RUNS = 3  # Some servers answer an expired token with a broken page, for ever.
+_FAILED_RUNS = 3  # Some servers answer an expired token with a broken page, forever.
+_DELETION_WARNINGS = {"no": "does not report deletions", "transient": "may forget deletions before it reports them"}
+_REPORT_OR_SPLIT = "Contact its administrators, or harvest in smaller parts, with --set or --since and --until."
 
 
 @dataclass
 class HarvestSummary:
+    """What became of each record. `rejects` is the file that holds the rejected ones."""
+
     new: int = 0
     unchanged: int = 0
     updated: int = 0
@@ -45,15 +41,17 @@ class HarvestSummary:
 
     def __str__(self) -> str:
         counts = {name: getattr(self, name) for name in ("new", "unchanged", "updated", "deleted", "rejected")}
-        return (
-            f"{counted(sum(counts.values()), 'record')}: "
-            f"{', '.join(f'{count:,} {name}' for name, count in counts.items())}."
-        )
+        details = ", ".join(f"{number:,} {name}" for name, number in counts.items())
+        return f"{counted(sum(counts.values()), 'record')}: {details}."
 
 
 @dataclass
 class Selection:
-    """Which records of a repository. Each selection remembers its own progress."""
+    """Which records to harvest. Each selection has its own checkpoint.
+
+    `url` is the repository's address, `metadata_prefix` the format (by default the best one offered) and `set` one
+    of its sets. `since` and `until` limit the dates on which the records changed.
+    """
 
     url: str
     metadata_prefix: str | None = None
@@ -64,98 +62,130 @@ class Selection:
 
     def __post_init__(self) -> None:
         self.repository = Repository(self.url)
-        given = self.repository.given
-        self.set = self.set or given.get("set")
-        self.since = checked_date(self.since or given.get("from"))
-        self.until = checked_date(self.until or given.get("until"))
+        from_url = self.repository.url_arguments
+        self.set = self.set or from_url.get("set")
+        self.since = check_date(self.since or from_url.get("from"))
+        self.until = check_date(self.until or from_url.get("until"))
         if self.since and self.until and self.since[: len(self.until)] > self.until:
             raise UsageError(f"--since {self.since} is later than --until {self.until}. Swap them.")
-        self.knows_seconds = self.repository.knows_seconds()
-        self.metadata_prefix = self.metadata_prefix or given.get("metadataPrefix") or self.repository.best_prefix()
+        self.accepts_seconds = self.repository.knows_seconds()
+        self.prefix = self.metadata_prefix or from_url.get("metadataPrefix") or self.repository.choose_prefix()
 
-    @property
-    def state_id(self) -> str:
-        parts = [self.repository.label, self.metadata_prefix, self.set, self.since, self.until]
+    def checkpoint_id(self, prefix: str) -> str:
+        """The id of the document that holds the progress of this selection in the format `prefix`."""
+        parts = [self.repository.label, prefix, self.set, self.since, self.until]
         return f"{LOCAL}couchapp-harvest-{md5(jsontext.dumps(parts))}"
 
     def arguments(self, changed_since: str | None) -> dict[str, str]:
-        """Both dates go in the finest form that the server takes."""
-        given = {"metadataPrefix": self.metadata_prefix, "set": self.set}
-        for name, date, time in (
-            ("from", max(changed_since or "", self.since or ""), "T00:00:00Z"),
-            ("until", self.until, "T23:59:59Z"),
-        ):
-            given[name] = date and ((date + time)[:20] if self.knows_seconds else date[:10])
-        return {name: value for name, value in given.items() if value}
+        """The arguments of the first request. `changed_since` is when the last complete harvest started, if any."""
+        arguments = {"metadataPrefix": self.prefix}
+        if self.set:
+            arguments["set"] = self.set
+        if start := max(changed_since or "", self.since or ""):
+            arguments["from"] = self._format_date(start, "T00:00:00Z")
+        if self.until:
+            arguments["until"] = self._format_date(self.until, "T23:59:59Z")
+        return arguments
+
+    def _format_date(self, date: str, default_time: str) -> str:
+        if not self.accepts_seconds:
+            return date.partition("T")[0]
+        return date if "T" in date else date + default_time
 
 
 def harvest(backend: Backend, selection: Selection, rejects: Rejects) -> HarvestSummary:
-    """Fetch what has changed since the last complete harvest, or go on with one that was cut short."""
-    summary = HarvestSummary()
-    if not backend.find(str(_DESIGN["_id"])):
-        backend.put(_DESIGN)
-    state = backend.find(selection.state_id) or {"_id": selection.state_id}
-    if state.get("complete_until") and selection.repository.hides_deletions():
-        log.warning(
-            "%s does not report deletions. To be rid of deleted records, harvest into a new database.",
-            selection.repository.label,
-        )
+    """Store in `backend` what has changed in `selection` since its last complete harvest, or resume one.
+
+    `rejects` receives each bad record, and decides whether the harvest continues.
+    """
+    summary, repository = HarvestSummary(), selection.repository
+    checkpoint_id = selection.checkpoint_id(selection.prefix)
+    checkpoint = backend.find(checkpoint_id) or {"_id": checkpoint_id, "version": 2}
+
+    def earlier_prefixes() -> list[str]:
+        return _harvested_prefixes(backend, selection) if "version" in checkpoint else []
+
+    ownership = Ownership(backend, repository.label, selection.prefix, earlier_prefixes)
+    if checkpoint.get("complete_until") and (problem := _DELETION_WARNINGS.get(repository.deletion_policy())):
+        log.warning("%s %s. To remove deleted records, harvest into a new database.", repository.label, problem)
     try:
-        with progress.task(f"Harvesting {selection.repository.label}") as task:
-            for page in _pages(backend, selection, state):
-                _apply(backend, page, summary, rejects)
-                task.total, task.done = page.size, state["received"]
-    except (CouchAppError, KeyboardInterrupt) as problem:
-        if state.get("token"):
-            problem.add_note(f"Stopped after {summary} The same command goes on from here.")
+        with progress.task(f"Harvesting {repository.label}") as task:
+            for page in _fetch_pages(backend, selection, checkpoint):
+                _store_page(backend, ownership, page, summary, rejects)
+                task.total, task.done = page.size, checkpoint["received"]
+    except (CouchAppError, KeyboardInterrupt) as stop:
+        if checkpoint.get("token"):
+            stop.add_note(f"Stopped after {summary} The same command continues from here.")
         raise
     return summary
 
 
-def _pages(backend: Backend, selection: Selection, state: Doc) -> Iterator[Page]:
-    """The pages still to come. The place after each is saved once the caller has dealt with it."""
+def _harvested_prefixes(backend: Backend, selection: Selection) -> list[str]:
+    """The repository's other formats in which this selection has a checkpoint of release 1.0.0, with no version."""
+    if not list(backend.query("oai", "by_oai_identifier", {"limit": 1})):
+        return []
+    try:
+        offered = selection.repository.list_formats()
+    except (OaiError, BrokenAnswer):
+        return []
+    checkpoints = {prefix: backend.find(selection.checkpoint_id(prefix)) for prefix in offered}
+    checkpoints.pop(selection.prefix, None)
+    return [prefix for prefix, checkpoint in checkpoints.items() if checkpoint and "version" not in checkpoint]
+
+
+def _fetch_pages(backend: Backend, selection: Selection, checkpoint: Doc) -> Iterator[Page]:
+    """The pages still to come. The checkpoint is saved after the caller has stored each one."""
     repository = selection.repository
-    token = resumed = state.get("token") if state.get("failures", 0) < _FAILED_RUNS else None
+    token = resumed_token = checkpoint.get("token") if checkpoint.get("failures", 0) < _FAILED_RUNS else None
     restarts = 0
     seen: Counter[str] = Counter()
 
     def save(**changes: object) -> None:
-        state.update(changes)
-        state["_rev"] = backend.put(state)
+        checkpoint.update(changes)
+        checkpoint["_rev"] = backend.put(checkpoint)
 
     while True:
         try:
-            page = repository.page({"resumptionToken": token}) if token else _first_page(selection, state)
-        except Refusal:  # The token is the only argument, so whatever the code says, the token is refused.
+            page = repository.fetch_page({"resumptionToken": token}) if token else _first_page(selection, checkpoint)
+        except OaiError:  # The token is the only argument, so whatever the code says, the token is refused.
             if not token or restarts == _RESTARTS:
                 raise
             page = None
         except BrokenAnswer:
             if token:
-                save(failures=state.get("failures", 0) + 1)
+                save(failures=checkpoint.get("failures", 0) + 1)
             raise
-        # A server that keeps one token for a whole list counts the pages itself, the broken one too.
-        if page is None or (resumed and page.token == resumed):
-            log.warning("The repository has lost its place; starting again. What is stored counts as unchanged.")
-            restarts, token, resumed = restarts + 1, None, None
+        if token and page and _ends_too_soon(page, checkpoint):
+            if restarts:
+                save(token=None, failures=0)
+                _report_early_end(repository.label, checkpoint)
+                return
+            page = None
+        # A server that keeps one token for a whole list counts the pages itself, including the broken one.
+        if page is None or (resumed_token and page.token == resumed_token):
+            log.warning(
+                "The repository cannot continue its list, so the harvest starts again. "
+                "What is stored counts as unchanged."
+            )
+            restarts, token, resumed_token = restarts + 1, None, None
             continue
         if not token:  # The server's own clock; what changes during the harvest comes again next time.
-            state.update(started=page.date, received=0, size=None)
+            checkpoint.update(started=page.date, received=0, size=None)
             seen.clear()
         if page.token and _is_loop(page, seen):
             save(token=None)
             raise CouchAppError(
                 f"{repository.label} repeats its pages and resumption tokens, so the list would never end. "
-                "Tell its keepers, or harvest in smaller parts, with --set or --since and --until."
+                f"{_REPORT_OR_SPLIT}"
             )
-        received, size = state.get("received", 0) + len(page.changes), page.size or state.get("size")
-        state["received"] = received
+        received, size = checkpoint.get("received", 0) + len(page.changes), page.size or checkpoint.get("size")
+        checkpoint["received"] = received
         yield page
         if not page.token:
             break
-        token, resumed = page.token, None
+        token, resumed_token = page.token, None
         save(token=token, size=size, failures=0)
-    save(token=None, failures=0, complete_until=state.get("started") or state.get("complete_until"))
+    save(token=None, failures=0, complete_until=checkpoint.get("started") or checkpoint.get("complete_until"))
     if size and received < size:  # No error, as the protocol lets the size be an estimate.
         log.warning(
             "%s announced %s but sent %s. To check, harvest into a new database.",
@@ -163,73 +193,101 @@ def _pages(backend: Backend, selection: Selection, state: Doc) -> Iterator[Page]
         )  # fmt: skip
 
 
-def _first_page(selection: Selection, state: Doc) -> Page:
-    arguments = selection.arguments(state.get("complete_until"))
-    if arguments.get("from", "") > arguments.get("until", "9"):
+def _ends_too_soon(page: Page, checkpoint: Doc) -> bool:
+    """Whether the answer to a token is empty, although more records may be due. Some servers answer an old token so."""
+    if page.changes or page.token:
+        return False
+    if size := page.size or checkpoint.get("size"):
+        return bool(checkpoint.get("received", 0) < size)
+    return page.no_records_match
+
+
+def _report_early_end(label: str, checkpoint: Doc) -> None:
+    received = counted(checkpoint.get("received", 0), "record")
+    retry = "The next harvest requests the whole list again."
+    if size := checkpoint.get("size"):
+        raise CouchAppError(f"{label} ended its list after {received} of {size:,}. {retry} {_REPORT_OR_SPLIT}")
+    log.warning("%s ended its list with no proof that it is complete, after %s. %s", label, received, retry)
+
+
+def _first_page(selection: Selection, checkpoint: Doc) -> Page:
+    arguments = selection.arguments(checkpoint.get("complete_until"))
+    if "until" in arguments and arguments.get("from", "") > arguments["until"]:
         return Page([], "", None)
     try:
-        return selection.repository.page(arguments)
-    except Refusal as refusal:
-        if refusal.code != "badArgument" or not selection.knows_seconds or not {"from", "until"} & set(arguments):
+        return selection.repository.fetch_page(arguments)
+    except OaiError as error:
+        sent_seconds = selection.accepts_seconds and ("from" in arguments or "until" in arguments)
+        if error.code != "badArgument" or not sent_seconds:
             raise
-    selection.knows_seconds = False  # It claims seconds, but takes only days.
-    return _first_page(selection, state)
+    selection.accepts_seconds = False  # It claims seconds, but accepts only days.
+    return _first_page(selection, checkpoint)
 
 
 def _is_loop(page: Page, seen: Counter[str]) -> bool:
-    """One token may serve a whole list, and a token may be new each time: so the records tell a loop."""
+    """One token may serve a whole list, and a token may be new each time, so only the records reveal a loop."""
     names = [item.identifier if isinstance(item, Change) else item.place.source for item in page.changes]
-    with_token, alone = md5(jsontext.dumps([names, page.token])), md5(jsontext.dumps(names))
-    seen.update([with_token, alone])
-    return seen[with_token] > 1 or (bool(names) and seen[alone] > 2)
+    with_token, without_token = md5(jsontext.dumps([names, page.token])), md5(jsontext.dumps(names))
+    seen.update([with_token, without_token])
+    return seen[with_token] > 1 or (bool(names) and seen[without_token] > 2)
 
 
-def _apply(backend: Backend, page: Page, summary: HarvestSummary, rejects: Rejects) -> None:
+def _store_page(backend: Backend, ownership: Ownership, page: Page, summary: HarvestSummary, rejects: Rejects) -> None:
     def reject(error: RecordError) -> None:
         rejects.add(error)
         summary.rejected, summary.rejects = rejects.count, rejects.path
+
+    def store(docs: Iterable[Doc]) -> Iterator[tuple[str, str]]:
+        """The id and the outcome of each document that is not rejected."""
+        entries = []
+        for entry in entries_of(docs, storable_body, "the harvest"):
+            if isinstance(entry, Entry):
+                entries.append(entry)
+            else:
+                reject(entry)
+        for entry, outcome in store_entries(backend, entries, update=True):
+            if isinstance(outcome, DatabaseError):
+                reject(entry.refused(str(outcome)))
+            else:
+                yield entry.id, outcome
 
     for item in page.changes:
         if isinstance(item, RecordError):
             reject(item)
     changes = dict(item for item in page.changes if isinstance(item, Change))
-    docs, obsolete = _placed(backend, changes)
-    entries: list[Entry] = []
-    for entry in entries_of(docs, storable_body, "the harvest"):
-        if isinstance(entry, Entry):
-            entries.append(entry)
-        else:
-            reject(entry)
-    for entry, outcome in stored(backend, entries, update=True):
-        if isinstance(outcome, DatabaseError):
-            reject(entry.refused(str(outcome)))
-        else:
-            setattr(summary, outcome, getattr(summary, outcome) + 1)
-    deletions = entries_of(({"_id": id, "_deleted": True} for id in obsolete), storable_body, "the harvest")
-    for entry, outcome in stored(backend, (entry for entry in deletions if isinstance(entry, Entry)), update=True):
-        if isinstance(outcome, DatabaseError):
-            reject(entry.refused(str(outcome)))
-        else:
-            summary.deleted += 1
-
-
-def _placed(backend: Backend, changes: dict[str, list[Doc]]) -> tuple[list[Doc], list[str]]:
-    """The documents under ids that take no other record's place, and the ids of those that are gone."""
     if not changes:
-        return [], []
-    owners = {str(row.id): row.key for row in backend.query("oai", "by_oai_identifier", {"keys": list(changes)})}
+        return
+    owners = ownership.find_documents(changes)
+    docs = _assign_ids(backend, changes, owners)
+    stored = set()
+    for id, outcome in store(map(ownership.mark, docs.values())):
+        stored.add(id)
+        setattr(summary, outcome, getattr(summary, outcome) + 1)
+    # A record keeps its old documents until all its new ones are stored.
+    rejected = {doc["oai_identifier"] for id, doc in docs.items() if id not in stored}
+    obsolete = [id for id, identifier in owners.items() if id not in stored and identifier not in rejected]
+    for _ in store({"_id": id, "_deleted": True} for id in obsolete):
+        summary.deleted += 1
+
+
+def _assign_ids(backend: Backend, changes: dict[str, list[Doc]], owners: dict[str, str]) -> dict[str, Doc]:
+    """The new documents, by ids that replace no other record. `owners` gives the OAI identifier of stored ids."""
     wanted = [doc["_id"] for docs in changes.values() for doc in docs]
     rows = backend.query(None, ALL_DOCS, {"keys": wanted}) if wanted else ()
-    # The id of a record that this page deletes is free.
-    held = {
-        row.id for row in rows if row.id and not row.value.get("deleted") and changes.get(owners.get(row.id, "")) != []
-    }
-    placed: dict[str, Doc] = {}
+    freed = {id for id, identifier in owners.items() if not changes[identifier]}  # This page deletes them.
+    taken = {row.id for row in rows if row.id and not row.value.get("deleted")} - freed
+
+    def usable_ids(own_id: str, identifier: str) -> Iterator[str]:
+        longer = f"{own_id}~{identifier}"
+        if owners.get(own_id) == identifier or (own_id not in taken and owners.get(longer) != identifier):
+            yield own_id
+        for id in chain([longer], (f"{longer}~{number}" for number in count(2))):
+            if owners.get(id) == identifier or not backend.find(id):
+                yield id
+
+    assigned: dict[str, Doc] = {}
     for identifier, docs in changes.items():
         for doc in docs:
-            plain, longer = doc["_id"], f"{doc['_id']}~{identifier}"
-            is_usable = owners.get(plain) == identifier or (plain not in held and owners.get(longer) != identifier)
-            choices = chain([plain] * is_usable, [longer], (f"{longer}~{number}" for number in count(2)))
-            id = next(id for id in choices if id not in placed)
-            placed[id] = doc | {"_id": id}
-    return list(placed.values()), [id for id in owners if id not in placed]
+            id = next(id for id in usable_ids(doc["_id"], identifier) if id not in assigned)
+            assigned[id] = doc | {"_id": id}
+    return assigned

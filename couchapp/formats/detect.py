@@ -1,4 +1,4 @@
-"""Tell a file's format, or a document's kind, from its content alone."""
+"""Detect a file's format from its content."""
 
 from __future__ import annotations
 
@@ -7,39 +7,50 @@ from collections.abc import Iterator
 from contextlib import suppress
 from itertools import chain, islice
 
-from couchapp.base.documents import DESIGN
-from couchapp.base.errors import Unfit
+from couchapp.base.documents import is_record_id
+from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
-from couchapp.formats import iso2709, jsoncut, jsonfile
-from couchapp.formats.isis import idtext, master, shapes
-from couchapp.formats.marc import binary, record
+from couchapp.formats import csvfile, iso2709, jsoncut, jsonfile, ris
+from couchapp.formats.inputfile import HEAD_BYTES, Input
+from couchapp.formats.isis import idtext, master
+from couchapp.formats.kinds import kind_of
+from couchapp.formats.marc import aleph, binary, mnemonic
 from couchapp.formats.reader import Options, Raw
-from couchapp.records.inputs import HEAD_BYTES, Input
 
-_XML_RECORD = re.compile(rb"<(?:[\w.-]+:)?(?:(mets|mods|modsCollection)|leader|controlfield|datafield)[\s>/]")
-_JSON_FORMATS = {"isis": "isis-json", "marc": "marc-in-json", "mods": "mods-json", "json": "json"}
+_RECORD_ELEMENT = rb"(?:[\w.-]+:)?(?:(mets|mods|modsCollection)|leader|controlfield|datafield)"
+_XML_RECORD = re.compile(rb"<%s[\s>/]" % _RECORD_ELEMENT)
+_PACKED_RECORD = re.compile(rb"&(?:lt|#0*60|#x0*3[Cc]);%s[\s>/&]" % _RECORD_ELEMENT)  # SRU can pack one as a string.
+_JSON_FORMATS = {
+    "isis": "isis-json",
+    "marc": "marc-in-json",
+    "unimarc": "marc-in-json",
+    "mods": "mods-json",
+    "json": "json",
+}
 
 
 def format_of(source: Input) -> str | None:
+    """The name of the format of `source`, or None if it is not recognised."""
     head = source.head
+    if ris.recognises(head, source.suffix):
+        return "ris"
     if head.removeprefix(jsoncut.BOM).lstrip().startswith(b"<"):
         return _xml_format(source)
     if jsonfile.recognises(head):
         return _JSON_FORMATS[kind_of(_first_document(source))]
     if idtext.recognises(head):
         return "id"
+    if mnemonic.recognises(head):
+        return "mrk"
+    if aleph.recognises(head):
+        return "aleph"
     if master.recognises(head):
         return "mst"
     if binary.recognises(head):
         return "marc"
-    return "iso" if iso2709.recognises(head) else None
-
-
-def kind_of(doc: Doc) -> str:
-    """`isis`, `marc`, `mods`, or `json` for any other document."""
-    if record.is_record(doc):
-        return "marc"
-    return "mods" if isinstance(doc.get("mods"), dict) else "isis" if shapes.is_record(doc) else "json"
+    if iso2709.recognises(head):
+        return "iso"
+    return "csv" if csvfile.recognises(head, source.suffix) else None
 
 
 def _xml_format(source: Input) -> str | None:
@@ -52,15 +63,19 @@ def _xml_format(source: Input) -> str | None:
     for block in chain([source.head], rest() if is_oai else ()):
         if found := _XML_RECORD.search(block):
             return "mets" if found[1] else "marcxml"
-    return "mets" if is_oai else "marcxml" if b"MARC21/slim" in source.head else None
+    if is_oai:
+        return "mets"
+    if b"recordData" in source.head and (found := _PACKED_RECORD.search(source.head)):
+        return "mets" if found[1] else "marcxml"
+    return "marcxml" if b"MARC21/slim" in source.head else None
 
 
 def _first_document(source: Input) -> Doc:
     reader = jsonfile.JsonReader(source, Options(encoding="latin1"))
     for raw in islice(reader.cut(), 20):
-        with suppress(Unfit):
+        with suppress(InvalidRecord):
             if isinstance(raw, Raw):
                 doc = reader.parse(raw, lambda _: None)
-                if not str(doc.get("_id")).startswith(DESIGN):
+                if is_record_id(str(doc.get("_id"))):
                     return doc
     return {}

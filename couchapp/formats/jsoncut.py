@@ -9,7 +9,7 @@ from typing import IO
 import orjson
 
 from couchapp.base.documents import MAX_RECORD_BYTES
-from couchapp.base.errors import Unfit
+from couchapp.base.errors import InvalidRecord
 from couchapp.formats.reader import TOO_LONG
 
 BOM = b"\xef\xbb\xbf"
@@ -21,7 +21,7 @@ _TO_BRACE = re.compile(rb'(?:[^"{}]++|"(?:[^"\\]++|\\.)*+")*+', re.DOTALL)
 _READ = 2**20
 
 
-class BrokenText(Unfit):
+class BrokenText(InvalidRecord):
     """The structure breaks at `offset`, so that no later document can be found."""
 
     def __init__(self, cause: str, offset: int) -> None:
@@ -30,7 +30,7 @@ class BrokenText(Unfit):
 
 
 def documents(file: IO[bytes], head: bytes) -> Iterator[tuple[int, bytes]]:
-    """(offset, text) for each document. The texts are not yet known to be valid."""
+    """(offset, text) for each document in `file`, which starts with `head`. The texts are not validated."""
     return _lines(file) if _is_line_by_line(head) else _Cutter(file).values()
 
 
@@ -40,10 +40,10 @@ def _is_line_by_line(head: bytes) -> bool:
     if not text.startswith(b"{") or _BULK.match(text) or len(lines) < 2:
         return False
     # A damaged first line must not hide that the others each hold a document.
-    return all(line.startswith(b"{") for line in lines[:2]) or _parses(lines[0])
+    return all(line.startswith(b"{") for line in lines[:2]) or _is_valid_json(lines[0])
 
 
-def _parses(data: bytes) -> bool:
+def _is_valid_json(data: bytes) -> bool:
     try:
         orjson.loads(data)
     except ValueError:
@@ -63,8 +63,8 @@ def _lines(file: IO[bytes]) -> Iterator[tuple[int, bytes]]:
 
 class _Cutter:
     def __init__(self, file: IO[bytes]) -> None:
-        self.file, self.buffer, self.at, self.passed = file, b"", 0, 0
-        self.one_a_line = True
+        self.file, self.buffer, self.at, self.buffer_offset = file, b"", 0, 0
+        self.one_per_line = True
 
     def values(self) -> Iterator[tuple[int, bytes]]:
         while first := self._peek():
@@ -73,7 +73,7 @@ class _Cutter:
                 yield from self._items()
                 self._peek()
                 if not (end := _BULK_END.match(self.buffer, self.at)):
-                    raise self._broken('"}" should follow the list of "docs"')
+                    raise self._syntax_error('"}" should follow the list of "docs"')
                 self.at = end.end()
             elif first == b"[":
                 self.at += 1
@@ -87,25 +87,25 @@ class _Cutter:
             if self._peek() == b",":
                 self.at += 1
             elif self._peek() != b"]":
-                raise self._broken('"," or "]" should follow a document')
+                raise self._syntax_error('"," or "]" should follow a document')
         self.at += 1
 
     def _object(self) -> tuple[int, bytes]:
         if self._peek() != b"{":
-            raise self._broken('a document should start with "{"')
+            raise self._syntax_error('a document should start with "{"')
         size = self._line_size() or self._scanned_size()
         self.at += size
-        return self.passed + self.at - size, self.buffer[self.at - size : self.at]
+        return self.buffer_offset + self.at - size, self.buffer[self.at - size : self.at]
 
     def _line_size(self) -> int:
-        """Most arrays have a document a line, and trying that is much quicker than counting braces."""
-        end = self.buffer.find(b"\n", self.at) if self.one_a_line else -1
+        """Most arrays have one document per line, and trying that is much quicker than counting braces."""
+        end = self.buffer.find(b"\n", self.at) if self.one_per_line else -1
         if end < 0:
-            self.one_a_line = self.one_a_line and len(self.buffer) - self.at < _READ // 2
+            self.one_per_line = self.one_per_line and len(self.buffer) - self.at < _READ // 2
             return 0
         line = self.buffer[self.at : end].rstrip(b", \t\r")
-        self.one_a_line = _parses(line)
-        return len(line) if self.one_a_line else 0
+        self.one_per_line = _is_valid_json(line)
+        return len(line) if self.one_per_line else 0
 
     def _scanned_size(self) -> int:
         depth = size = 0
@@ -119,9 +119,9 @@ class _Cutter:
                 if not depth:
                     return size
             elif len(self.buffer) - self.at > MAX_RECORD_BYTES:
-                raise BrokenText(TOO_LONG, self.passed + self.at)
+                raise BrokenText(TOO_LONG, self.buffer_offset + self.at)
             elif not self._fill():
-                raise self._broken("this document is never closed")
+                raise self._syntax_error("this document is never closed")
 
     def _peek(self) -> bytes:
         """The next byte that is not white space; none at the end of the file."""
@@ -135,10 +135,10 @@ class _Cutter:
     def _fill(self) -> bool:
         more = self.file.read(max(_READ, len(self.buffer) - self.at))
         if more:
-            self.buffer, self.passed, self.at = self.buffer[self.at :] + more, self.passed + self.at, 0
+            self.buffer, self.buffer_offset, self.at = self.buffer[self.at :] + more, self.buffer_offset + self.at, 0
         return bool(more)
 
-    def _broken(self, expected: str) -> BrokenText:
+    def _syntax_error(self, expected: str) -> BrokenText:
         found = "the file ends too soon" if not self._peek() else "the JSON is broken"
         cause = f"{found}: {expected}. Nothing after this point can be read; correct the file or export it again."
-        return BrokenText(cause, self.passed + self.at)
+        return BrokenText(cause, self.buffer_offset + self.at)

@@ -8,10 +8,15 @@ from dataclasses import dataclass
 from couchapp.base.jsontext import Doc
 from couchapp.formats.encodings.names import UTF8, Encoding
 
+DEFERRED = b"\0"  # Comes before the JSON of a record that waits for the field table. No format starts with it.
+
 
 @dataclass
 class Writer(ABC):
-    """Turns documents into bytes. It is called in helper processes, so it keeps no state."""
+    """Turns documents into bytes. It is called in helper processes, so it keeps no state.
+
+    `encoding`, `newline`, `prefix` and `fields_only` are those of `couchapp.write`.
+    """
 
     encoding: Encoding = UTF8
     newline: bytes = b"\n"
@@ -21,11 +26,12 @@ class Writer(ABC):
     header = b""
     footer = b""
     writes_ids = False
+    uses_catalog = "never"  # Or "always"; or "unless MARC", and then a call raises NotMarc for other records.
 
     @abstractmethod
     def __call__(self, doc: Doc) -> bytes:
-        """One record. Raises Unfit if the format cannot hold all of it; is empty if the format is not meant for it."""
+        """`doc` as bytes; empty if the format does not apply to it. Raises InvalidRecord if part would be lost."""
 
     def finished(self, id: str, body: bytes, number: int) -> bytes:
-        """The record as it goes into the file, once its id and its position are settled."""
+        """The record `body` as it goes into the file, given its final `id` and its `number` there."""
         return body

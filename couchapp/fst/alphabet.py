@@ -53,8 +53,8 @@ class Tables:
         text = self.text(path)
         if self.encoding != "cp1258" and not unicodedata.is_normalized("NFC", text):
             log.warning(
-                "%s has accents apart from their letters, which match only records that do too. "
-                "Unless yours do, type those letters again.",
+                "%s has accents stored as separate characters, which match only records written that way. "
+                "If your records are not, type those letters again.",
                 path,
             )
         return text
@@ -68,10 +68,18 @@ class Tables:
             try:
                 return decode_text(data).partition("\x1a")[0]
             except UnicodeDecodeError:
-                raise DesignError(f"{path} is not the Unicode text that it starts as. Save it as UTF-8.") from None
+                raise DesignError(
+                    f"{path} starts as Unicode text, but the rest is not valid. Save it as UTF-8."
+                ) from None
         from couchapp.formats.encodings.detect import choose
+        from couchapp.fst.code_page import choose_code_page
 
-        chosen = given if given and not (self.guessed and given == encodings.UTF8) else choose(str(path), [data], [])
+        if not given or (self.guessed and given == encodings.UTF8):
+            chosen = choose(str(path), [data], [])
+        elif is_utf8:
+            chosen = given
+        else:
+            chosen = choose_code_page(str(path), data, given, self.guessed)
         if is_utf8 and not data.isascii():
             log.warning(
                 "%s looks like UTF-8, but is read as %s. If it is UTF-8, save it with a byte-order mark.",
@@ -112,6 +120,12 @@ def fold(settings: Doc, text: str) -> str:
     return "".join(table.get(letter, letter) for letter in (text.upper() if settings["unicode"] else text))
 
 
+def key_of(settings: Doc, text: str) -> str:
+    """`text` as a term of the index with these `settings`: folded, and cut as JavaScript cuts, in UTF-16 units."""
+    units = fold(settings, text.lstrip()).encode("utf-16-le", "replace")
+    return units[: 2 * settings["keyLength"]].decode("utf-16-le", "ignore")
+
+
 @cache
 def _without_accents() -> dict[str, str]:
     """Latin, Greek and Cyrillic capitals to their base letters. A fixed Unicode version keeps a view's bytes fixed."""
@@ -137,12 +151,14 @@ def _lines_of_bytes(path: StrPath) -> list[list[bytes]]:
     data = read_bytes(path)
     text = decode_text(data) if marked_encoding(data) else data.decode("latin-1")
     lines = []
-    for number, line in enumerate(text.partition("\x1a")[0].splitlines(), 1):
+    for number, line in enumerate(re.split(r"\r\n?|\n", text.partition("\x1a")[0]), 1):
+        # The UTF-8 table that comes with ABCD has a hyphen between two bytes.
+        numbers = re.sub(r"(?<=[0-9])-(?=[0-9])", " ", line.partition("#")[0])
         try:
-            lines.append([bytes(map(int, side.split())) for side in line.partition("#")[0].split("=")])
+            lines.append([bytes(map(int, side.split())) for side in numbers.split("=")])
         except ValueError:
             raise DesignError(
-                f"{path}, line {number}: a table holds only numbers from 0 to 255. Check that this is one."
+                f"{path}, line {number}: a table holds only numbers from 0 to 255. Check that this file is a table."
             ) from None
     return lines
 
@@ -200,7 +216,8 @@ def _stop_words(tables: Tables, settings: Doc) -> list[str]:
     stopped = sorted(word for word in reached if word == fold(settings, word))
     if idle := [word for word in listed if word not in stopped]:
         log.warning(
-            "%s: as in CISIS, these stop nothing: %s. Write the words in capitals, in order, and end the last line.",
+            "%s: as in CISIS, these stop words have no effect: %s. "
+            "Write the words in capitals and in alphabetical order, and end the last line with a line break.",
             Path(tables.stw), ", ".join(idle[:20]),
         )  # fmt: skip
     return stopped

@@ -34,17 +34,36 @@ _OF_VALUES: dict[str, tuple[Type, tuple[tuple[Type, ...], ...]]] = {
     "replace": ("text", (TEXT, TEXT, TEXT)),
     "instr": ("integer", (TEXT, TEXT)),
 }
-TEXT_FUNCTIONS = ("s", "f", "date", "type", "left", "right", "mid", "ss", "replace")
+LOOKUPS = ("ref", "l", "npost", "npst", "maxmfn")
+NEVER_RUN = ("cat", "system", "getenv", "putenv", "procx")
+TEXT_FUNCTIONS = (
+    "s",
+    "f",
+    "date",
+    "datex",
+    "type",
+    "left",
+    "right",
+    "mid",
+    "ss",
+    "replace",
+    "mstname",
+    "db",
+    *NEVER_RUN,
+)
 _OUT_OF_REACH = {
-    **dict.fromkeys(("ref", "l", "npost", "npst", "maxmfn", "mstname", "db"), "looks beyond the record"),
-    **dict.fromkeys(("proc", "prcx", "procx"), "changes the record"),
-    **dict.fromkeys(("cat", "system", "getenv", "putenv", "datex", "seconds", "core"), "depends on the computer"),
+    **dict.fromkeys((*LOOKUPS, "mstname", "db"), "reads data outside the record"),
+    **dict.fromkeys((*NEVER_RUN, "datex", "seconds", "core"), "depends on the computer"),
+    "procx": "changes the database",
 }
+_FREE_MEMORY = 2**31 - 1  # What CISIS reports on any modern computer.
 _NAMES = {"text": "text", "integer": "a number", "float": "a number", "truth": "a condition"}
 
 
 class ExpressionParser(ABC):
-    """`for_view` refuses `date`, with which a view would not be repeatable."""
+    """`for_view` refuses look-ups and `date`, with which a view would not be repeatable."""
+
+    in_group = False
 
     def __init__(self, tokens: list[Token], for_view: bool) -> None:
         self.tokens, self.for_view = tokens, for_view
@@ -75,9 +94,10 @@ class ExpressionParser(ABC):
 
     def unexpected(self, what: str) -> FormatError:
         token = self.token
-        if why := _OUT_OF_REACH.get(token.kind):
-            limit = "a view cannot do" if self.for_view else "is not supported"
-            return FormatError(token.position, f"{token.text} {why}, which {limit}. Rewrite the format without it.")
+        why = _OUT_OF_REACH.get(token.kind)
+        if why and self.for_view:
+            cause = f"{token.text} {why}, which a view cannot do. Rewrite the format without it."
+            return FormatError(token.position, cause)
         found = "the format ends" if token.kind == "end" else f"found {token.text[:30]!r}"
         return FormatError(token.position, f"expected {what}, but {found}. Correct the format.")
 
@@ -145,6 +165,12 @@ class ExpressionParser(ABC):
                 return Operation(operand.type, "-", [Constant("integer", 0), operand])
             return self._function()
 
+    def compared(self, expression: Expression) -> Expression:
+        """The expression as a comparison sees it. In a display, that is without the marks on the record's text."""
+        if self.for_view or expression.type != "text" or isinstance(expression, Constant):
+            return expression
+        return Call("text", "plain", [expression])
+
     def mfn_digits(self) -> int:
         if (self.token.kind, self.ahead(1)) != ("(", "number"):
             return 6
@@ -178,14 +204,16 @@ class ExpressionParser(ABC):
         kind = operator.kind
         comparing_text = kind == ":" or (kind in _COMPARISONS and left.type == "text")
         types = TRUTH if kind in ("and", "or") else TEXT if comparing_text else NUMBER
-        operands = [self._typed(operand, types, operator) for operand in (left, right)]
+        operands = [self.compared(self._typed(operand, types, operator)) for operand in (left, right)]
         if kind in ("and", "or", *_COMPARISONS):
             return Operation("truth", kind, operands)
         return Operation("float" if "float" in (left.type, right.type) else "integer", kind, operands)
 
     def _typed(self, expression: Expression, types: tuple[Type, ...], token: Token) -> Expression:
         if expression.type not in types:
-            advice = "val() makes a number of text, f() text of a number, and p() or = a condition."
+            advice = (
+                "Use val() to convert text to a number, f() to convert a number to text, and p() or = for a condition."
+            )
             raise FormatError(
                 token.position, f"expected {_NAMES[types[0]]} here, not {_NAMES[expression.type]}. {advice}"
             )
@@ -199,6 +227,8 @@ class ExpressionParser(ABC):
         return Constant("float", float(f"{whole.text if whole else 0}.{fraction.text if fraction else 0}"))
 
     def _function(self) -> Expression:
+        if self.token.kind in _OUT_OF_REACH:
+            return self._beyond_record()
         if token := self.take(*_OF_A_FORMAT):
             return Call(_OF_A_FORMAT[token.kind], token.kind, [self.enclosed_format()])
         if self.take("s"):
@@ -215,6 +245,61 @@ class ExpressionParser(ABC):
         call = self._arguments(token.kind)
         self.expect(")")
         return call
+
+    def _beyond_record(self) -> Expression:
+        if self.for_view:
+            raise self.unexpected("a value")
+        if self.take("maxmfn"):
+            return Call("integer", "maxmfn", [])
+        if self.take("mstname", "db"):
+            return Call("text", "mstname", [])
+        if self.take("core"):
+            return Constant("integer", _FREE_MEMORY)
+        if self.take("seconds"):
+            return Call("integer", "seconds", [self.enclosed_format()])
+        if self.take("datex"):
+            self.expect("(")
+            seconds = self.expression(NUMBER)
+            self.expect(")")
+            return Call("text", "datex", [seconds])
+        if self.take(*NEVER_RUN):
+            self.enclosed_format()
+            return Constant("text", "")
+        if self.token.kind == "ref":
+            return Call("text", "s", [[self.reference()]])
+        token = self.take("l", "npost", "npst")
+        if not token:
+            raise self.unexpected("a value")
+        database = self._database()
+        call = Call("integer", "firstMfn" if token.kind == "l" else "postings", [database, self.format()])
+        self.expect(")")
+        return call
+
+    def reference(self) -> Call:
+        """`ref`, whose format starts outside any group."""
+        self.expect("ref")
+        database = self._database()
+        mfn = self.expression(NUMBER)
+        was_in_group, earlier = self.in_group, len(self.tags)
+        self.in_group = False
+        body = self.format()
+        self.in_group = was_in_group
+        del self.tags[earlier:]
+        self.expect(")")
+        return Call("text", "ref", [database, mfn, body])
+
+    def _database(self) -> Expression:
+        """`->name(`, `([format]`, or a bare `(` for the record's own database, whose name is empty."""
+        arrow = self.take("arrow")
+        self.expect("(")
+        if arrow:
+            return Constant("text", arrow.text[2:].strip())
+        if not self.take("["):
+            return Constant("text", "")
+        name = Call("text", "s", [self.format()])
+        self.expect("]")
+        self.take(",")
+        return name
 
     def _arguments(self, name: str) -> Expression:
         if name in ("p", "a", "nocc"):
@@ -242,7 +327,7 @@ class ExpressionParser(ABC):
 
     def _date(self, token: Token) -> Call:
         if self.for_view:
-            raise FormatError(token.position, "date changes from day to day, which a view must not. Take it out.")
+            raise FormatError(token.position, "date changes from day to day, so a view cannot use it. Remove it.")
         style = ""
         if self.token.kind == "(" and self.ahead(1) in ("number", "datetime", "dateonly"):
             self.expect("(")

@@ -15,6 +15,7 @@ from couchapp.fst.tree import (
     Field,
     Format,
     Group,
+    Guarded,
     If,
     Operation,
     Select,
@@ -71,6 +72,8 @@ def _statement(command: Command) -> str:
             return f"while ({_expression(condition)} && f.mayLoop({place})) {_block(body)}"
         case Assignment(variable, value):
             return f"{_expression(variable)} = {_bare(value)};"
+        case Guarded(body, variables):
+            return f"try {_block(body)} catch (error) {{ f.skip(error, {literal(variables)}); }}"
         case Break():
             return "return f.BREAK;"
     return f"{_expression(command)};"

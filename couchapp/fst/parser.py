@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from couchapp.fst.expressions import NUMBER, TEXT, TEXT_FUNCTIONS, TRUTH, ExpressionParser
+from couchapp.fst.expressions import LOOKUPS, NUMBER, TEXT, TEXT_FUNCTIONS, TRUTH, ExpressionParser
 from couchapp.fst.tokens import FormatError, Token
 from couchapp.fst.tree import (
     Assignment,
@@ -15,6 +15,7 @@ from couchapp.fst.tree import (
     Field,
     Format,
     Group,
+    Guarded,
     If,
     Select,
     Variable,
@@ -23,7 +24,9 @@ from couchapp.fst.tree import (
 
 _MODES = ("mpl", "mpu", "mhl", "mhu", "mdl", "mdu")
 _BREAKS = {"/": "endLine", "#": "newLine", "%": "dropBlankLines"}
-_CLOSERS = ("end", ")", "else", "fi", "case", "elsecase", "endsel")
+_CLOSERS = ("end", ")", "]", "else", "fi", "case", "elsecase", "endsel")
+_STYLES = {"b": "bold", "i": "italic", "{": "open", "}": "close"}
+_IGNORED_TYPOGRAPHY = ("ul", "qc", "qj", "ql", "qr", "box", "np", "nc", "keepl", "fs", "cl")
 
 
 def parse(tokens: list[Token], for_view: bool) -> Format:
@@ -34,22 +37,39 @@ def parse(tokens: list[Token], for_view: bool) -> Format:
 
 
 class _Parser(ExpressionParser):
-    in_group = False
+    def __init__(self, tokens: list[Token], for_view: bool) -> None:
+        super().__init__(tokens, for_view)
+        self.has_lookups = any(token.kind in LOOKUPS for token in tokens)
 
     def format(self) -> Format:
         commands: Format = []
         with self.nested():
             while self.token.kind not in _CLOSERS:
                 if not self.take(","):
-                    commands += self._commands()
+                    start = self.at
+                    commands += self._guarded(self._commands(), start)
         return commands
+
+    def _guarded(self, commands: Format, start: int) -> Format:
+        """The commands that were read from the token `start` on, with a guard if a look-up may affect them."""
+        tokens = self.tokens[start : self.at] if self.has_lookups else []
+        if not any(token.kind in (*LOOKUPS, "variable") for token in tokens):
+            return commands
+        return [Guarded(commands, sorted(_assigned(tokens)))]
 
     def _commands(self) -> Format:
         kind = self.token.kind
         if kind in ("conditional", "repeatable", "v", "d", "n"):
             return self._field()
+        if kind in ("b", "i", "ul") and self.ahead(1) == "(" and not self.for_view:
+            style = self._style()
+            return [_call("style", "open"), style, *self.enclosed_format(), _call("style", "close")]
         if layout := self._layout():
             return [layout]
+        if self.take("proc"):
+            return [Call("text", "proc", [self.enclosed_format()])]
+        if not self.for_view and kind in ("ref", "maxmfn", "core", "link", "pict", "bpict"):
+            return self._display_command()
         if token := self.take("literal"):
             return [_call("literal", token.text[1:-1])]
         if self.take("mfn"):
@@ -82,7 +102,48 @@ class _Parser(ExpressionParser):
             return _call("spaces" if token.kind == "x" else "column", self.integer())
         if token := self.take("escape"):
             return _call("write", "\x1b" + token.text[2:-1])
+        return None if self.for_view else self._typography()
+
+    def _display_command(self) -> Format:
+        if self.token.kind == "ref":
+            return [self.reference()]
+        if self.token.kind in ("maxmfn", "core"):
+            return [Call("text", "write", [Call("text", "plain", [self.primary()])])]
+        is_link = self.take("link", "pict", "bpict") and self.tokens[self.at - 1].kind == "link"
+        self.expect("(")
+        prompt = self.enclosed_format() if is_link else []
+        self.format()  # The action of a link, or the file of a picture.
+        self.expect(")")
+        return prompt
+
+    def _typography(self) -> Command | None:
+        """A WinISIS command for type or paragraphs."""
+        if self.take("m"):
+            left, first_line, *_ = [*self._measures(), 0, 0]
+            return _call("style", "margin", left, first_line)
+        if self.take("tab"):
+            self._measures()
+            return _call("write", "\t")
+        if self.token.kind in (*_STYLES, *_IGNORED_TYPOGRAPHY) or (self.token.kind, self.ahead(1)) == ("f", "number"):
+            return self._style()
         return None
+
+    def _style(self) -> Command:
+        kind = self.expect(self.token.kind).kind
+        if kind in ("f", "fs", "cl"):
+            self.integer()
+        elif kind in ("box", "np", "nc"):
+            self._measures()
+        return _call("style", _STYLES.get(kind, "ignored"))
+
+    def _measures(self) -> list[int]:
+        """The numbers between parentheses, if some follow."""
+        measures: list[int] = []
+        if self.token.kind == "(" and self.ahead(1) in ("number", "-"):
+            while self.take("," if measures else "("):
+                measures.append(-self.integer() if self.take("-") else self.integer())
+            self.expect(")")
+        return measures
 
     def _field(self) -> Format:
         before: Format = []
@@ -116,7 +177,7 @@ class _Parser(ExpressionParser):
     def _group(self) -> Command:
         if self.in_group:
             raise FormatError(
-                self.token.position, "a repeatable group cannot stand inside another. Remove one pair of parentheses."
+                self.token.position, "a repeatable group cannot be inside another. Remove one pair of parentheses."
             )
         self.in_group, earlier = True, len(self.tags)
         body = self.enclosed_format()
@@ -133,11 +194,11 @@ class _Parser(ExpressionParser):
 
     def _select(self) -> Command:
         self.expect("select")
-        select = Select(self.expression((*TEXT, *NUMBER)), [], [])
+        select = Select(self.compared(self.expression((*TEXT, *NUMBER))), [], [])
         while self.take("case"):
             value = self.expression(TEXT if select.subject.type == "text" else NUMBER)
             self.expect(":")
-            select.cases.append((value, self.format()))
+            select.cases.append((self.compared(value), self.format()))
         select.otherwise = self.format() if self.take("elsecase") else []
         self.expect("endsel")
         return select
@@ -148,10 +209,9 @@ class _Parser(ExpressionParser):
         loop = While(condition, self.enclosed_format(), position)
         tested = {token.text.lower() for token in self.tokens[start:middle] if token.kind == "variable"}
         body = self.tokens[middle : self.at]
-        changed = {token.text.lower() for token, following in pairwise(body) if following.kind == ":="}
-        if not tested & changed and all(token.kind != "break" for token in body):
+        if not tested & _assigned(body) and all(token.kind != "break" for token in body):
             raise FormatError(
-                position, "this while never ends once it starts. Change a variable of its condition inside it."
+                position, "this while loop never ends. Inside the loop, change a variable that its condition uses."
             )
         return loop
 
@@ -164,6 +224,10 @@ class _Parser(ExpressionParser):
         return Assignment(
             variable, Call("text", "s", [self.enclosed_format()]) if self.token.kind == "(" else self.expression(TEXT)
         )
+
+
+def _assigned(tokens: list[Token]) -> set[str]:
+    return {token.text.lower() for token, following in pairwise(tokens) if following.kind == ":="}
 
 
 def _call(name: str, *values: str | int) -> Call:

@@ -14,9 +14,10 @@ _OPERATOR = (
     r"|(?<=\s)(?:\.(?:\s*\.)*|\$(?:\s*\$)*)(?=\s+[^\s*+^)/])"
 )
 _QUALIFIER = r"/\s*\(\s*\d{1,9}(?:\s*,\s*\d{1,9})*\s*\)"
+# Each run of blanks is taken whole (`*+`), which keeps the time linear.
 _TOKEN = re.compile(
-    rf"""\s*(?:(?P<operator>{_OPERATOR})|(?P<qualifier>{_QUALIFIER})|(?P<bracket>[()])|(?P<quoted>"[^"]*"\$?)
-    |(?P<term>(?:(?!\s*(?:{_OPERATOR}|/\s*\())[^()"])+))""",
+    rf"""\s*+(?:(?P<operator>{_OPERATOR})|(?P<qualifier>{_QUALIFIER})|(?P<bracket>[()])|(?P<quoted>"[^"]*"\$?)
+    |(?P<term>(?:\s*+(?!{_OPERATOR}|/\s*\()[^()"])++))""",
     re.IGNORECASE | re.VERBOSE,
 )
 _WORDS = {"AND": "*", "OR": "+", "NOT": "^", "ANDNOT": "^"}

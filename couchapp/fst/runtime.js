@@ -1,11 +1,12 @@
 /* Runs compiled ISIS formats on one record of any ISIS-JSON type. ES5, as CouchDB executes it.
  *
  * `alphabet` says how to fold case and what a word is; `width` is the line width, if any.
+ * `marks` is given where the record's text must stay apart from the format's: see marks.js.
  */
-function ISISFMT(doc, alphabet, width) {
+function ISISFMT(doc, alphabet, width, marks) {
   "use strict";
   var MOST_TURNS = 100000, MOST_CHARACTERS = 2000000;
-  var f = {BREAK: {}}, stored = Object.create(null), fields = Object.create(null), NONE = [];
+  var f = {BREAK: {}}, stored, fields, NONE = [], plain = marks ? marks.plain : String;
   var foldable = new RegExp(alphabet.foldable, "g"), words = new RegExp(alphabet.letter + "+", "g");
   var unusual = /[^\x80-\uffff]/.test(alphabet.from) ? /[^]/ : /[\x80-\uffff]/; // What toUpperCase alone may fold wrongly.
   var out, column, lineWidth, newline, mode, added, turns;
@@ -30,15 +31,35 @@ function ISISFMT(doc, alphabet, width) {
 
   /* The text of each occurrence. */
   function textsOf(tag) {
-    if (!fields[tag] && stored[tag]) { fields[tag] = NONE.concat.apply(NONE, stored[tag]).map(asText); }
+    if (!fields[tag] && stored[tag]) { fields[tag] = NONE.concat.apply(NONE, stored[tag]).map(asText).map(marks ? marks.mark : String); }
     return fields[tag] || NONE;
   }
 
-  if (Array.isArray(doc.fields)) {
-    doc.fields.forEach(function (field) { if (Array.isArray(field)) { addField(field[0], field[1]); } });
-  } else {
-    Object.keys(doc).forEach(function (name) { addField(name, doc[name]); });
+  function open(record) {
+    doc = record; stored = Object.create(null); fields = Object.create(null);
+    if (Array.isArray(doc.fields)) {
+      doc.fields.forEach(function (field) { if (Array.isArray(field)) { addField(field[0], field[1]); } });
+    } else {
+      Object.keys(doc).forEach(function (name) { addField(name, doc[name]); });
+    }
   }
+
+  /* Runs a format on another record, outside any group. */
+  f.within = function (record, format) {
+    var saved = [doc, stored, fields, pass, again, continuing, latest, isFirst];
+    open(record); pass = 0; latest = {count: 0, at: 0};
+    format();
+    doc = saved[0]; stored = saved[1]; fields = saved[2]; pass = saved[3];
+    again = saved[4]; continuing = saved[5]; latest = saved[6]; isFirst = saved[7];
+  };
+
+  open(doc);
+  f.plain = plain;
+  f.textsOf = textsOf;
+  f.setTexts = function (tag, texts) { fields[tag] = texts; };
+  f.dropFields = function () { stored = Object.create(null); fields = Object.create(null); };
+  f.setMfn = function (mfn) { doc = {mfn: mfn}; };
+  f.position = function () { return out.length; };
   f.isRecord = typeof doc.mfn === "number" || (!doc.leader && Object.keys(stored).length > 0); // MARC has a leader.
 
   function folded(found) {
@@ -111,11 +132,11 @@ function ISISFMT(doc, alphabet, width) {
   function part(text, selector) {
     var code = selector.code, start, end;
     if (code) {
-      start = code === "*" ? (text.charAt(0) === "^" && text.length > 1 ? 0 : -2) : text.indexOf("^" + code.toLowerCase());
-      if (start === -1) { start = text.indexOf("^" + code.toUpperCase()); }
+      start = code === "*" ? (text.charAt(0) === "^" && text.length > 1 ? 0 : -2) : plain(text).indexOf("^" + code.toLowerCase());
+      if (start === -1) { start = plain(text).indexOf("^" + code.toUpperCase()); }
       if (start === -1) { return ""; }
       end = text.indexOf("^", start + 2);
-      while (end > start + 2 && text.charAt(end - 1) === "\\") { // An escaped caret is text.
+      while (end > start + 2 && plain(text.charAt(end - 1)) === "\\") { // An escaped caret is text.
         text = text.slice(0, end - 1) + text.slice(end);
         end = text.indexOf("^", end);
       }
@@ -145,12 +166,12 @@ function ISISFMT(doc, alphabet, width) {
 
   /* Heading and data modes: `<a=b>` shows a, `><` becomes "; ", and subfield marks become punctuation. */
   function displayed(text) {
-    var opened = text.indexOf("<");
-    if (opened >= 0) { text = withoutSortForms(text); }
+    if (marks) { text = marks.plainBrackets(text); }
+    if (text.indexOf("<") >= 0) { text = withoutSortForms(text); }
     text = text.replace(/></g, "; ").replace(/[<>]/g, "");
-    added = mode.charAt(1) === "h" ? 0 : /[;.:,!?]$/.test(text) ? 2 : 3;
+    added = mode.charAt(1) === "h" ? 0 : /[;.:,!?]$/.test(plain(text)) ? 2 : 3;
     return (text + ".  ".slice(3 - added)).replace(/^\^[^]?/, "").replace(/\^([^]?)/g, function (mark, code) {
-      return /a/i.test(code) ? "; " : /[b-i]/i.test(code) ? ", " : ". ";
+      return /a/i.test(plain(code)) ? "; " : /[b-i]/i.test(plain(code)) ? ", " : ". ";
     });
   }
 
@@ -251,7 +272,7 @@ function ISISFMT(doc, alphabet, width) {
   };
 
   function numbers(format) {
-    var match, found = [], text = f.s(format), pattern = /(\D*)(\d+\.?\d*(?:e[+-]?\d*)?|$)/gi;
+    var match, found = [], text = plain(f.s(format)), pattern = /(\D*)(\d+\.?\d*(?:e[+-]?\d*)?|$)/gi;
     while ((match = pattern.exec(text))[2] || /[+-]/.test(match[1])) {
       found.push(parseFloat(match[1].replace(/[^+-]/g, "") + match[2]) || 0); // Any sign since the last number counts.
     }
@@ -273,7 +294,7 @@ function ISISFMT(doc, alphabet, width) {
   f.left = function (text, length) { return f.mid(text, 1, length); };
   f.right = function (text, length) { return length < 1 ? "" : text.slice(-whole(length)); };
   f.replace = function (text, old, wanted) { return old ? text.split(old).join(wanted) : text; };
-  f.instr = function (text, sought) { return sought ? text.indexOf(sought) + 1 : 0; };
+  f.instr = function (text, sought) { return sought ? plain(text).indexOf(plain(sought)) + 1 : 0; };
   f.contains = function (text, sought) { return text.indexOf(sought) >= 0; };
   f.both = function (a, b) { return a && b; };
   f.either = function (a, b) { return a || b; };
@@ -297,13 +318,13 @@ function ISISFMT(doc, alphabet, width) {
   };
 
   f.type = function (format) {
-    var text = f.s(format);
+    var text = plain(f.s(format));
     return !text ? "" : /^[+-]?\d+\.?\d*(e[+-]?\d*)?$/i.test(text) ? "N" : isWord(text.replace(/ /g, "")) ? "A" : "X";
   };
 
   /* `kind` is 1 (letters and digits), 2 (letters), 3 (digits), 4 (integer), 5 (number), or a pattern of X, A and 9. */
   f.isOfType = function (kind, format) {
-    var text = f.s(format);
+    var text = plain(f.s(format));
     if (typeof kind === "string") {
       return Number(kind.length === text.length && kind.split("").every(function (wanted, at) {
         var found = text.charAt(at);
@@ -314,8 +335,8 @@ function ISISFMT(doc, alphabet, width) {
       /^ *[+-]?\d+\.?\d*(e[+-]?\d*)?$/i.test(text)][kind - 1] === true);
   };
 
-  f.date = function (style) {
-    var now = new Date(), year = now.getFullYear();
+  f.date = function (style, moment) {
+    var now = moment || new Date(), year = now.getFullYear();
     var two = [year % 100, now.getMonth() + 1, now.getDate(), now.getHours(), now.getMinutes(), now.getSeconds()]
       .map(function (number) { return ("0" + number).slice(-2); });
     var time = two.slice(3).join(":"), european = [two[2], two[1], two[0]].join("/"), american = [two[1], two[2], two[0]].join("-");

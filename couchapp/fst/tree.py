@@ -102,5 +102,13 @@ class Break:
     pass
 
 
-Command = Call | Field | Group | If | Select | While | Assignment | Break
+@dataclass
+class Guarded:
+    """Commands that are skipped if they depend on a database that cannot be read. They may set the `variables`."""
+
+    body: Format
+    variables: list[str]
+
+
+Command = Guarded | Call | Field | Group | If | Select | While | Assignment | Break
 Format = list[Command]

@@ -47,7 +47,7 @@ def check_deployable(design: Doc) -> None:
     for name in design.get("_attachments", {}):
         if name.startswith("_"):
             raise DesignError(
-                f"{locate(design, ('_attachments', name))}: CouchDB refuses a name led by '_'. Rename it."
+                f"{locate(design, ('_attachments', name))}: CouchDB refuses a name that starts with '_'. Rename it."
             )
     if views_of(design) and not str(design.get("_id", DESIGN)).startswith(DESIGN):
         log.warning("%s does not start with %s, so its views will never run. Correct the id.", design["_id"], DESIGN)
@@ -119,7 +119,7 @@ def _check_shape(design: Doc) -> None:
             expect(
                 ("views", name, "reduce"),
                 False,
-                f"{reducer} is no built-in reducer. {suggest(reducer, _BUILTIN_NAMES)}",
+                f"{reducer} is not a built-in reducer. {suggest(reducer, _BUILTIN_NAMES)}",
             )
 
 
@@ -164,7 +164,7 @@ def _explained(design: Doc, member: Member, fault: Doc) -> str:
         if named := list(re.finditer(r"\bfunction\s+([\w$]+)", outermost(code_only(source)))):
             place = locate(design, member, source.count("\n", 0, named[-1].start()) + 1)
             return f"{place}: CouchDB refuses a named function here. Remove the name {named[-1][1]!r}."
-        return f"{locate(design, member)}: this is no function. Write it as: function (doc) {{ ... }}"
+        return f"{locate(design, member)}: this is not a function. Write it as: function (doc) {{ ... }}"
     if "no module" in fault["message"] and member[0] == "views":
         line = source.count("\n", 0, max(0, code_only(source).find("require"))) + 1
         return f"{locate(design, member, line)}: CouchDB refuses require() outside the function. Move it inside."

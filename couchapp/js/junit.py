@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Sequence
 from xml.etree import ElementTree
 
+from couchapp.base.xmltext import NOT_XML
 from couchapp.js.testing import TestResult
-
-_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def junit(results: Sequence[TestResult]) -> bytes:
@@ -29,4 +27,4 @@ def junit(results: Sequence[TestResult]) -> bytes:
             failure.text = "\n".join(result.failures)
         elif result.skipped:
             ElementTree.SubElement(case, "skipped")
-    return _NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")).encode() + b"\n"
+    return NOT_XML.sub("\ufffd", ElementTree.tostring(root, "unicode")).encode() + b"\n"

@@ -1,7 +1,7 @@
 /* CouchDB's query server: runs one design document's functions as CouchDB would.
  *
  * setup.design is the document, where a nameless function has been put inside setup.wrapper (see source.py).
- * setup.views names the views to map, in order. setup.megabytes limits binary buffers.
+ * setup.views names the views to map, in order. setup.limits bounds binary buffers and what a map emits.
  */
 (function (setup) {
   "use strict";
@@ -11,7 +11,7 @@
   const now = Date.now;
   const PAUSE_MILLISECONDS = 300;
   const PAUSE_CHARACTERS = 4e6;
-  const design = setup.design;
+  const {design, limits} = setup;
   const sources = [];
   const modules = new Map();
   const compiled = new Map();
@@ -54,7 +54,7 @@
       construct(type, args, target) {
         const made = Reflect.construct(type, args, target);
         bufferBytes += made.maxByteLength || made.byteLength;
-        if (bufferBytes > setup.megabytes * 2 ** 20) throw ["fatal", `more than ${setup.megabytes} MB of buffers, the limit`];
+        if (bufferBytes > limits.megabytes * 2 ** 20) throw ["fatal", `more than ${limits.megabytes} MB of buffers, the limit`];
         return made;
       }
     });
@@ -143,14 +143,32 @@
     return emitted;
   }
 
-  /* The JSON of each key and value, parted by \x01; or "!" and the JSON of the reason why there are none. */
+  function isTooDeep(json) {
+    if (json.length <= 2 * limits.nesting) return false;
+    let depth = 0;
+    let inString = false;
+    for (let i = 0; i < json.length && depth <= limits.nesting; i += 1) {
+      const character = json[i];
+      if (character === "\\") i += 1;
+      else if (character === '"') inString = !inString;
+      else if (!inString && (character === "[" || character === "{")) depth += 1;
+      else if (!inString && (character === "]" || character === "}")) depth -= 1;
+    }
+    return depth > limits.nesting;
+  }
+
+  /* The JSON of each key and value, parted by \x01; or "!" and the JSON of the reason why there are none;
+   * or "?" and the name of the limit that they pass. */
   function outcome(map, doc) {
     let rows;
     try {
       rows = rowsOf(map, doc);
+      if (rows.length > limits.rows) return "?rows";
       const cells = [];
       for (const row of rows) cells.push(stringify(row[0]) ?? "null", stringify(row[1]) ?? "null");
-      return cells.join("\x01");
+      if (cells.some(isTooDeep)) return "?nesting";
+      const text = cells.join("\x01");
+      return text.length > limits.characters ? "?characters" : text;
     } catch (error) {
       return `!${stringify({...described(error), fatal: rows !== undefined || isFatal(error)})}`;
     }
@@ -196,7 +214,9 @@
       for (const [keys, values] of calls) {
         bufferBytes = 0;
         try {
-          results.push(stringify([reducer(keys, values, keys === null)]));
+          const result = stringify([reducer(keys, values, keys === null)]);
+          if (isTooDeep(result.slice(1, -1))) throw ["fatal", `its result is nested more than ${limits.nesting} levels deep, the limit`];
+          results.push(result);
         } catch (error) {
           results.push(stringify({...described(error), fatal: isFatal(error)}));
         }

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from copy import deepcopy
 from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
-from couchapp.base import jsontext
+from couchapp.base import jsontext, v8
+from couchapp.base.documents import MAX_DEPTH
 from couchapp.base.errors import DatabaseError
 from couchapp.base.jsontext import Doc
 from couchapp.design.document import functions, locate, views_of
@@ -17,7 +18,17 @@ from couchapp.js.source import WRAPPER, as_expression
 
 MapOutcome = list[bytes] | Doc  # The JSON of each key and value in turn, or the fault.
 
-_FAULT = ord("!")
+# What one document may emit. The characters are those of the keys and values, as JSON.
+MAX_ROWS, MAX_CHARACTERS = 250_000, 32_000_000
+MAX_NESTING = MAX_DEPTH + 50  # Room for a whole document inside a key or a value.
+
+_FAULT, _OVER_LIMIT = ord("!"), ord("?")
+_LIMITS = {"rows": MAX_ROWS, "characters": MAX_CHARACTERS, "nesting": MAX_NESTING}
+_EXCESSES = {
+    b"?rows": f"emitted more than {MAX_ROWS:,} rows, the limit for one document. Emit fewer rows.",
+    b"?characters": f"emitted more than {MAX_CHARACTERS:,} characters, the limit for one document. Emit less.",
+    b"?nesting": f"emitted a key or value nested more than {MAX_NESTING} levels deep, the limit. Flatten it.",
+}
 
 
 @cache
@@ -35,16 +46,27 @@ def is_builtin(reducer: str) -> bool:
 
 def mapped_here(program: engine.Program, docs: Sequence[bytes], seconds: float) -> list[list[MapOutcome]]:
     """Each view's outcome for each document. Call it in a helper process, through `engine.guarded`."""
-    lines: list[bytes] = []
-    while len(lines) < len(docs):  # The sandbox pauses after a while.
-        lines += engine.run_text(program, "map", b"\n".join(docs[len(lines) :]), seconds).split(b"\n")
-    return [
-        [
-            [] if not text else jsontext.loads(text[1:]) if text[0] == _FAULT else text.split(b"\1")
-            for text in line.split(b"\2")
-        ]
-        for line in lines
-    ]
+    return list(map_lazily(program, docs, seconds))
+
+
+def map_lazily(program: engine.Program, docs: Sequence[bytes], seconds: float) -> Iterator[list[MapOutcome]]:
+    """As `mapped_here`, but holds the rows of only a few of `docs` at a time. `seconds` limits each step."""
+    done = 0
+    while done < len(docs):  # The sandbox pauses after a while.
+        for line in engine.run_text(program, "map", b"\n".join(docs[done:]), seconds).split(b"\n"):
+            done += 1
+            yield [_parse_outcome(text) for text in line.split(b"\2")]
+
+
+def _parse_outcome(text: bytes) -> MapOutcome:
+    if not text:
+        return []
+    if text[0] == _OVER_LIMIT:
+        raise engine.Stopped(_EXCESSES[text])
+    if text[0] == _FAULT:
+        fault: Doc = jsontext.loads(text[1:])
+        return fault
+    return text.split(b"\1")
 
 
 class Sandbox:
@@ -60,7 +82,8 @@ class Sandbox:
         for member, holder in functions(design):
             if member[:2] != ("views", "lib"):
                 holder[member[-1]] = as_expression(holder[member[-1]])
-        return {"design": design, "views": self.views, "megabytes": engine.MEGABYTES, "wrapper": WRAPPER}
+        limits = _LIMITS | {"megabytes": v8.MEGABYTES}
+        return {"design": design, "views": self.views, "limits": limits, "wrapper": WRAPPER}
 
     def program(self, *more_scripts: str, **more_setup: Any) -> engine.Program:
         return engine.Program((_script(), *more_scripts), jsontext.dumps(self.setup | more_setup).decode())
@@ -97,9 +120,8 @@ class Sandbox:
 
         def refusal(verdict: Doc) -> DatabaseError:
             if kind := verdict.get("kind"):
-                return DatabaseError(
-                    f"{whose} refuses it: {verdict['message']}", 403 if kind == "forbidden" else 401, kind
-                )
+                words = str(verdict["message"])
+                return DatabaseError(f"{whose} refuses it: {words}", 403 if kind == "forbidden" else 401, kind, words)
             return DatabaseError(f"{whose} failed on it: {self.explain(verdict)}")
 
         return [verdict and refusal(verdict) for verdict in verdicts]

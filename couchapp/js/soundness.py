@@ -37,7 +37,7 @@ def check_views(sandbox: Sandbox, docs: Iterable[Doc]) -> Iterator[TestResult]:
     """Two results for each map, and one for each JavaScript reducer, from the first SAMPLE documents."""
     sample = list(islice(docs, SAMPLE))
     if not sample:
-        raise CouchAppError("The sample holds no records. Name another with --records.")
+        raise CouchAppError("There are no records to test with. Name another source with --records.")
     for view in sandbox.views:
         file, member = f"views/{view}", ("views", view, "map")
         try:
@@ -53,11 +53,11 @@ def check_views(sandbox: Sandbox, docs: Iterable[Doc]) -> Iterator[TestResult]:
         ]
         yield _result(file, "the map throws on no record", thrown, "it throws on")
         varying = [
-            f"{doc['_id']!r}. It must not use the time, chance or other records."
+            f"{doc['_id']!r}. It must not use the time, random numbers or other records."
             for doc, a, b in zip(sample, first, again, strict=True)
             if a != b
         ]
-        yield _result(file, "the map is repeatable", varying, "it gave other rows the second time for")
+        yield _result(file, "the map is repeatable", varying, "it gave different rows the second time for")
         if not is_builtin(views_of(sandbox.design)[view].get("reduce", "_count")):
             rows = [
                 (key, jsontext.dumps(doc["_id"]), value)
@@ -124,7 +124,8 @@ def _reducer_faults(sandbox: Sandbox, view: str, rows: list[Row]) -> Iterator[st
                 if not _agree(whole, partials[0]):
                     one, other = (jsontext.text(value)[:200] for value in (whole, partials[0]))
                     raise _Fault(
-                        f"it gives {one} at once, but {other} in parts of {size}. Mind its third argument, rereduce"
+                        f"it gives {one} at once, but {other} in parts of {size}. "
+                        "Check how it uses its third argument, rereduce"
                     )
         except _Fault as fault:
             yield f"for {name}, {fault}."

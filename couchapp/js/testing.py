@@ -20,6 +20,7 @@ from couchapp.js import engine
 from couchapp.js.check import check_deployable
 from couchapp.js.sandbox import Sandbox
 from couchapp.js.source import declared_names
+from couchapp.js.watchdog import time_limit
 
 TEST_ENDING = ".test.js"
 _LARGEST_FILE = 2**21
@@ -127,10 +128,10 @@ class ScriptTests:
 
 
 def _run_to_the_end(program: engine.Program, index: int, selected: list[int]) -> Doc:
-    deadline = time.monotonic() + engine.SECONDS
-    outcome: Doc = engine.run(program, "start", str([index, selected]).encode(), engine.SECONDS)
-    while outcome is None:
-        outcome = engine.run(program, "poll", b"null", max(0.0, deadline - time.monotonic()))
+    with time_limit(engine.SECONDS):
+        outcome: Doc = engine.run(program, "start", str([index, selected]).encode(), engine.SECONDS)
+        while outcome is None:
+            outcome = engine.run(program, "poll", b"null", engine.SECONDS)
     return outcome
 
 

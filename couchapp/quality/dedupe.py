@@ -4,22 +4,20 @@ from __future__ import annotations
 
 import logging
 import re
-from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
 from itertools import product
 from pathlib import Path
-from typing import NamedTuple
 
 from couchapp.base import progress
-from couchapp.base.errors import CouchAppError, Place, RecordError, Unfit, counted
+from couchapp.base.errors import CouchAppError, RecordError, counted
 from couchapp.base.files import StrPath
 from couchapp.base.jsontext import Doc
 from couchapp.design.text import read_text
+from couchapp.quality.dismissals import Dismissals
 from couchapp.quality.matching import contradict, judge
-from couchapp.quality.traits import Traits, traits_of
-from couchapp.records import streams
-from couchapp.records.article import article_of
+from couchapp.quality.traits import Traits
+from couchapp.quality.works import Work, works_of
 from couchapp.records.rejects import Rejects
 
 log = logging.getLogger(__name__)
@@ -45,13 +43,6 @@ class Duplicates:
     doubtful: list[Doc]
 
 
-class _Work(NamedTuple):
-    id: str
-    source: str
-    title: str
-    traits: Traits
-
-
 _Match = tuple[int, int, dict[str, float | bool]]
 
 
@@ -62,27 +53,40 @@ def dedupe(
     skip_bad: bool = False,
     rejects: StrPath | None = None,
 ) -> Duplicates:
-    """Compare LILACS records, MARC records and flat JSON articles: of one source, or of several by name.
+    """Find the records that describe the same work. See docs/quality.md.
 
-    `issn_l` is ISSN.org's table from ISSN to linking ISSN.
+    Records are compared by their summaries. Those without a title are skipped and counted.
+    Groups that a cataloguer dismissed are left out, if the documents are those of a database.
+
+    :param sources: The documents of one source, or a dict from the name of each source to its documents.
+    :param issn_l: The path of ISSN.org's table ISSN-to-ISSN-L.txt, so that print and online ISSNs match.
+    :param skip_bad: Continue after a bad record, and write it to the rejects file. The default is to raise RecordError.
+    :param rejects: The path of the rejects file.
     """
     table = read_text(Path(issn_l)).replace("\r", "\n") if issn_l else ""
     if issn_l and not _LINK.search(table):
         raise CouchAppError(f"{issn_l} has no line with two ISSNs. Name ISSN.org's file ISSN-to-ISSN-L.txt, unpacked.")
     bad = Rejects(skip_bad, rejects, "dedupe")
-    found: list[_Work | None] = []
-    for name, docs in (sources if isinstance(sources, Mapping) else {"": sources}).items():
-        for batch in streams.digests(streams.exact(docs), partial(_works, name, streams.prefix_of(docs))):
-            for item in [batch] if isinstance(batch, RecordError) else batch:
-                if isinstance(item, RecordError):
-                    bad.add(item)
-                else:
-                    found.append(item)
+    found = find_duplicates(sources if isinstance(sources, Mapping) else {"": sources}, table, bad.add)
+    return replace(found, rejected=bad.count, rejects=bad.path)
+
+
+def find_duplicates(
+    sources: Mapping[str, Iterable[Doc]], table: str, on_bad_record: Callable[[RecordError], object]
+) -> Duplicates:
+    """As `dedupe`, for `sources` by name and the text of an ISSN-L `table`. Bad records go to `on_bad_record`."""
+    found: list[Work | None] = []
+    dismissed: dict[str, Dismissals] = {}
+    for name, docs in sources.items():
+        dismissed[name] = Dismissals()
+        for item in works_of(name, dismissed[name].collect(docs)):
+            if isinstance(item, RecordError):
+                on_bad_record(item)
+            else:
+                found.append(item)
     works = _linked([work for work in found if work], table)
     if passed_over := len(found) - len(works):
-        log.warning(
-            "Passed over %s without a title, or neither LILACS, MARC nor flat JSON.", counted(passed_over, "record")
-        )
+        log.warning("Skipped %s: no title was found. Check the roles in fields.json.", counted(passed_over, "record"))
     matches: dict[str, list[_Match]] = {"same": [], "doubtful": []}
     for first, second in _candidates([work.traits for work in works]):
         if verdict := judge(works[first].traits, works[second].traits):
@@ -91,27 +95,22 @@ def dedupe(
     return Duplicates(
         len(works),
         passed_over,
-        bad.count,
-        bad.path,
-        [_described(works, group) for group in groups],
-        [_described(works, [match]) for match in doubtful],
+        0,
+        None,
+        _not_dismissed([_described(works, group) for group in groups], dismissed),
+        _not_dismissed([_described(works, [match]) for match in doubtful], dismissed),
     )
 
 
-def _works(name: str, prefix: str, docs: list[Doc]) -> list[_Work | RecordError | None]:
-    def work(doc: Doc) -> _Work | RecordError | None:
-        try:
-            article = article_of(doc, prefix)
-        except Unfit as problem:
-            return RecordError(Place.of_document(name, doc.get("_id")), str(problem))
-        if article is None or not (traits := traits_of(article)).titles:
-            return None
-        return _Work(str(doc.get("_id")), name, article.titles[0], traits)
-
-    return list(map(work, docs))
+def _not_dismissed(groups: list[Doc], dismissed: dict[str, Dismissals]) -> list[Doc]:
+    return [
+        group
+        for group in groups
+        if len(set(group["sources"])) > 1 or not dismissed[group["sources"][0]].covering(group["ids"])
+    ]
 
 
-def _linked(works: list[_Work], table: str) -> list[_Work]:
+def _linked(works: list[Work], table: str) -> list[Work]:
     """The works with each ISSN replaced by its linking ISSN. Of the table's millions, only those in use are kept."""
     used = {issn for work in works for issn in work.traits.issns}
     links = {issn: match[2].upper() for match in _LINK.finditer(table) if (issn := match[1].upper()) in used}
@@ -164,7 +163,7 @@ def _candidates(works: list[Traits]) -> Iterator[tuple[int, int]]:
                         yield first, second
 
 
-def _grouped(works: list[_Work], same: list[_Match], doubtful: list[_Match]) -> tuple[list[list[_Match]], list[_Match]]:
+def _grouped(works: list[Work], same: list[_Match], doubtful: list[_Match]) -> tuple[list[list[_Match]], list[_Match]]:
     """Join the best matches first. A match that would put two different works in one group is only doubtful."""
     members: dict[int, list[int]] = {}
     joined: list[_Match] = []
@@ -188,7 +187,7 @@ def _grouped(works: list[_Work], same: list[_Match], doubtful: list[_Match]) -> 
     return list(groups.values()), [match for leaders, match in apart.items() if len(leaders) == 2]
 
 
-def _described(works: list[_Work], matches: list[_Match]) -> Doc:
+def _described(works: list[Work], matches: list[_Match]) -> Doc:
     positions = {number: at for at, number in enumerate(sorted({number for match in matches for number in match[:2]}))}
     return {
         "ids": [works[number].id for number in positions],

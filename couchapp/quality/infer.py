@@ -24,7 +24,8 @@ def inferred_schema(tally: Tally, kind: str, type: int, prefix: str) -> Doc:
         items: Doc = {"properties": {tag: _marc_field(tally, tag) for tag in tags}, "additionalProperties": False}
         holds: Doc = {tag: {"required": [tag]} for tag in tags}
     else:
-        schema["description"] = f"ISIS records, as ISIS-JSON type {type}{f' with the prefix {prefix}' * bool(prefix)}."
+        with_prefix = f" with the prefix {prefix}" if prefix else ""
+        schema["description"] = f"ISIS records, as ISIS-JSON type {type}{with_prefix}."
         values = {prefix + tag: _isis_field(tally, tag, type) for tag in tags}
         if 1 <= type <= 4:
             properties = {"_id": True} | members | values
@@ -74,7 +75,8 @@ def _isis_field(tally: Tally, tag: str, type: int) -> Doc:
         occurrence = {"type": "object", "properties": {MAIN: text, **subfields}, "additionalProperties": False}
     else:
         known = "".join(sorted({*codes, *map(str.upper, codes)}))
-        unknown = f"\\^{f'(?![{known}])' * bool(known)}[0-9A-Za-z]"
+        except_known = f"(?![{known}])" if known else ""
+        unknown = f"\\^{except_known}[0-9A-Za-z]"
         has_doubled = ("marker", tag, "", "^") in tally.cases  # What follows '^^' is no code, but looks like one.
         occurrence = text if "enum" in text or has_doubled else text | {"not": {"pattern": unknown}}
     if type == 0:

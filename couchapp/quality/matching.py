@@ -151,8 +151,14 @@ def _compared(a: Traits, b: Traits) -> _Parts:
 
 
 def _same_page(a: Traits, b: Traits) -> Agreement:
-    """Ranges that overlap tell nothing, nor does the count from page 1 that a paper has before its issue."""
+    """None for pages that cannot be compared.
+
+    Those are ranges that overlap, an article number beside printed pages, and the count from page 1 that a paper
+    has before it gets its issue.
+    """
     same = _equal(a.first_page, b.first_page)
+    if not same and {a.numbering, b.numbering} == {"article", "pages"}:
+        return None
     if same is not False or any(work.first_page == "1" and not work.volume for work in (a, b)):
         return same or None
     pages = (a.first_page, a.last_page, b.first_page, b.last_page)

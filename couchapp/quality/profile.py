@@ -11,7 +11,7 @@ from couchapp.base.jsontext import Doc
 from couchapp.formats.isis import shapes
 from couchapp.quality.findings import field_name, findings, literature_types
 from couchapp.quality.infer import inferred_schema
-from couchapp.quality.tally import WHOLE, Tally, tally_of
+from couchapp.quality.tally import WHOLE, Tally, tallies_of
 from couchapp.records import streams
 from couchapp.records.source import Records
 
@@ -20,7 +20,11 @@ _COMMONEST = 5
 
 @dataclass(frozen=True)
 class Profile:
-    """`kind` is `isis` or `marc`. `schema` describes the records as `load` would store them. See docs/quality.md."""
+    """The result of `profile`. See docs/quality.md.
+
+    `kind` is `isis`, `marc` or `unimarc`; it is `marc` for MARC 21 mixed with UNIMARC.
+    `schema` describes the records as `load` would store them.
+    """
 
     kind: str
     records: int
@@ -32,16 +36,19 @@ class Profile:
 
 
 def profile(docs: Iterable[Doc]) -> Profile:
-    """Profile ISIS or MARC records. Other documents are passed over, and a damaged record is a finding."""
+    """Count the fields of ISIS, MARC 21 or UNIMARC records, and list what seems wrong.
+
+    :param docs: The documents, such as the result of `read` or `Database.documents`. Documents of other kinds are
+        skipped and counted. A damaged record becomes a finding.
+    :raises CouchAppError: If there are no such records, or if ISIS and MARC records are mixed.
+    """
+    main, unimarc = count_fields(docs)
     tally = Tally()
-    for part in streams.digests(streams.exact(docs), partial(tally_of, streams.prefix_of(docs))):
-        if isinstance(part, RecordError):
-            tally.cases["unreadable", "", "", ""].note(str(part.place), part.cause)
-        else:
-            tally.add(part)
+    tally.add(main)
+    tally.add(unimarc)
     kinds = {kind for kind, _, _ in tally.shapes}
     if len(kinds) > 1:
-        raise CouchAppError("The source holds both ISIS and MARC records. Profile each kind by itself.")
+        raise CouchAppError("The source holds both ISIS and MARC records. Run profile on each kind separately.")
     if not kinds:
         faults = [f" {id}: {text}" for cases in tally.cases.values() for id, text in cases.examples.items()]
         raise CouchAppError(f"The source holds no ISIS or MARC record that can be read.{''.join(faults[:1])}")
@@ -50,16 +57,36 @@ def profile(docs: Iterable[Doc]) -> Profile:
         type = shapes.DEFAULT_TYPE if docs.options.type is None else docs.options.type
     elif type == 3 and tally.shapes[kind, 4, prefix]:
         type = 4
-    tally.columns = dict(sorted(tally.columns.items(), key=lambda item: _order(*item[0])))
-    return Profile(
-        kind,
-        tally.shapes.total(),
-        tally.others,
-        _fields(tally, kind),
-        literature_types(tally),
-        findings(tally, kind),
-        inferred_schema(tally, kind, type, prefix),
-    )
+    for counts in (tally, main, unimarc):
+        counts.columns = dict(sorted(counts.columns.items(), key=lambda item: _order(*item[0])))
+    schema = inferred_schema(tally, kind, type, prefix)
+    if main.shapes and unimarc.shapes:
+        rows = _fields(main, kind) + _label_unimarc(_fields(unimarc, "unimarc"))
+        problems = _findings(main, kind) + _label_unimarc(_findings(unimarc, "unimarc"))
+    else:
+        kind = "unimarc" if unimarc.shapes else kind
+        rows, problems = _fields(tally, kind), _findings(tally, kind)
+    return Profile(kind, tally.shapes.total(), tally.others, rows, literature_types(tally), problems, schema)
+
+
+def count_fields(docs: Iterable[Doc]) -> tuple[Tally, Tally]:
+    """A tally of the ISIS and MARC 21 records among `docs`, and one of the UNIMARC records."""
+    main, unimarc = Tally(), Tally()
+    for part in streams.map_batches(streams.with_exact_text(docs), partial(tallies_of, streams.prefix_of(docs))):
+        if isinstance(part, RecordError):
+            main.cases["unreadable", "", "", ""].note(str(part.place), part.cause)
+        else:
+            main.add(part[0])
+            unimarc.add(part[1])
+    return main, unimarc
+
+
+def _findings(tally: Tally, kind: str) -> list[Doc]:
+    return [finding.as_json() for finding in findings(tally, kind)]
+
+
+def _label_unimarc(rows: list[Doc]) -> list[Doc]:
+    return [row | {"field": f"UNIMARC {row['field']}".strip()} for row in rows]
 
 
 def _order(tag: str, code: str) -> tuple[object, ...]:

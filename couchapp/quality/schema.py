@@ -1,4 +1,4 @@
-"""Hold records to a JSON Schema while they are loaded."""
+"""Check records against a JSON Schema while they are loaded."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from typing import Any, NoReturn
 
 import jsonschema_rs
 
-from couchapp.base.errors import CouchAppError, Unfit
+from couchapp.base.errors import CouchAppError, InvalidRecord
 from couchapp.base.files import StrPath
 from couchapp.base.jsontext import Doc
 from couchapp.design.text import read_json
@@ -20,24 +20,31 @@ _LONGEST_MESSAGE = 200
 
 
 def conforming(docs: Iterable[Doc], schema: Doc | StrPath) -> Iterable[Doc]:
-    """The same documents, of which one that breaks the schema (a dict, or a file) is a bad record.
+    """Check each record against a JSON Schema while it is read. A record that does not match is a bad record.
 
-    Design documents are exempt, and members led by '_', but for `_id`, are not looked at.
+    Design documents and support documents (history, holdings, look-up tables) are not checked.
+    Neither are properties that start with '_', except `_id`.
+
+    :param docs: The documents, such as the result of `read`.
+    :param schema: The schema as a dict, or the path of its file.
+    :returns: The same documents, to pass to `Database.load` or `write`.
     """
-    return streams.through(docs, partial(_checked, json.dumps(read_schema(schema))))
+    return streams.with_step(docs, partial(_checked, json.dumps(read_schema(schema))))
 
 
 def read_schema(schema: Doc | StrPath) -> Doc:
-    """The schema, once it is known to be sound."""
+    """The schema, once it is known to be valid."""
     name = "The schema" if isinstance(schema, dict) else str(schema)
     try:
         found = schema if isinstance(schema, dict) else read_json(Path(schema))
         if not isinstance(found, dict):
-            raise CouchAppError(f"{name} is no JSON object. Make a schema with: couchapp profile SOURCE --schema FILE")
+            raise CouchAppError(
+                f"{name} is not a JSON object. Make a schema with: couchapp profile SOURCE --schema FILE"
+            )
         _validator(json.dumps(found, allow_nan=False))
     except jsonschema_rs.ValidationError as problem:
         where = _pointer(problem.instance_path)
-        raise CouchAppError(f"{name} is no sound JSON Schema at {where}: {_short(problem)}. Correct it.") from None
+        raise CouchAppError(f"{name} is not a valid JSON Schema at {where}: {_short(problem)}. Correct it.") from None
     except (ValueError, RecursionError, jsonschema_rs.ReferencingError) as problem:
         raise CouchAppError(f"{name} cannot be used: {problem}. Correct it.") from None
     return found
@@ -56,7 +63,7 @@ def _checked(schema: str, doc: Doc) -> Doc:
     try:
         _validator(schema).validate({name: value for name, value in doc.items() if name[:1] != "_" or name == "_id"})
     except jsonschema_rs.ValidationError as problem:
-        raise Unfit(
+        raise InvalidRecord(
             f"it breaks the schema's rule {_pointer(problem.schema_path)} at {_pointer(problem.instance_path)}: "
             f"{_short(problem)}. Correct the record, or the rule."
         ) from None

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Container, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
 
 from stdnum import isbn, issn
 
-from couchapp.base.errors import Unfit
+from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
 from couchapp.formats.isis import lilacs, shapes
 from couchapp.formats.marc import record
+from couchapp.formats.marc.unimarc import is_unimarc
 
 EXAMPLES = 5
 WHOLE = ""  # Stands for a subfield code, where the whole field is meant.
 ABSENT, NO_CODE = "?", "..."  # For a type or a level that is missing, and for one too long to be a code.
-LONGEST_VALUE = 100  # Longer values are measured, but not told apart.
-MOST_VALUES = 20_000  # Of one tag or subfield. Beyond that the rarer half is forgotten.
+LONGEST_VALUE = 100  # Longer values are measured, but not listed.
+MOST_VALUES = 20_000  # Of one tag or subfield. Beyond that, the least frequent half is discarded.
 
 _GARBLED = re.compile(
     # Control codes (but for MARC's marks around an article), a lost letter, or the box drawing of a DOS code page.
@@ -31,12 +32,16 @@ _GARBLED = re.compile(
     "|[a-z][‚‡¢£¤Æ][a-z]"  # cp850 read as cp1252.
 )
 _SUSPECT = re.compile("[\x80-\x9f\ufffd\u2500-\u259fÃÂÎÏÐÑ×ØÙâäö‚‡¢£¤Æ]")
+_NON_FILING = re.compile("(?<![ÃÂ])\x88([^\x88\x89]*)(?<![ÃÂ])\x89")  # UNIMARC's marks around an article.
 _MARKER = re.compile(r"\^(.?)", re.DOTALL)
 STANDARD_NUMBER = re.compile(
     r"\W?(?:(?:ISSN\W*)?(?P<ISSN>\d{4}-?\d{3}[\dXx])"
     r"|(?:ISBN\W*)?(?P<ISBN>(?:97[89][- ]?)?(?:\d[- ]?){9}[\dXx]))(?![\d-])"
 )
 _IS_VALID = {"ISSN": issn.is_valid, "ISBN": isbn.is_valid}
+_ISBD = " .,;:/=+-[]?"  # In MARC these surround a value as its neighbours and its source demand.
+
+CaseKey = tuple[str, str, str, str]  # Kind, tag, subfield code and a detail.
 
 
 @dataclass(slots=True)
@@ -96,7 +101,7 @@ class Tally:
     others: int = 0
     members: set[str] = field(default_factory=set)
     columns: dict[tuple[str, str], Column] = field(default_factory=partial(defaultdict, Column))
-    cases: dict[tuple[str, str, str, str], Cases] = field(default_factory=partial(defaultdict, Cases))
+    cases: dict[CaseKey, Cases] = field(default_factory=partial(defaultdict, Cases))
 
     def add(self, other: Tally) -> None:
         self.shapes += other.shapes
@@ -108,7 +113,50 @@ class Tally:
             self.cases[key].add(cases)
 
 
-def tally_of(prefix: str, docs: list[Doc]) -> Tally:
+def tallies_of(prefix: str, docs: list[Doc]) -> tuple[Tally, Tally]:
+    """A tally of the other documents, and one of the UNIMARC records, whose tags have other meanings."""
+    others: list[Doc] = []
+    unimarc: list[Doc] = []
+    for doc in docs:
+        (unimarc if is_unimarc(doc) else others).append(doc)
+    return _tally_of(prefix, others), _tally_of(prefix, unimarc)
+
+
+def bare_value(value: str) -> str:
+    """A MARC `value` without the punctuation around it."""
+    return value.rstrip(_ISBD).lstrip("[")
+
+
+def cases_in(doc: Doc, prefix: str, tags: Container[str]) -> Iterator[tuple[CaseKey, str]]:
+    """What a tally would count in these `tags` of one record, each with its text. `prefix` is that of ISIS tags."""
+    tally = Tally()
+    try:
+        fields = [item for item in _fields(tally, doc, prefix) if item[0] in tags]
+    except InvalidRecord as problem:
+        yield ("unreadable", "", "", ""), str(problem)
+        return
+    for key, cases in tally.cases.items():
+        yield from ((key, text) for text in cases.examples.values())
+    for tag, text, pairs in fields:
+        if pairs is None:
+            yield from ((("marker", tag, "", marker), text) for marker in _MARKER.findall(text))
+            pairs = shapes.subfields(text) if "^" in text else [[shapes.MAIN, text]]
+        seen = set()
+        for code, value in pairs:
+            if not value and code == shapes.MAIN and len(pairs) > 1:
+                continue
+            if code in seen:
+                yield ("repeated", tag, code, ""), text
+            seen.add(code)
+            yield ("value", tag, code, value), value
+            yield ("bare value", tag, code, bare_value(value)), value
+            if not STANDARD_NUMBER.match(value):
+                yield ("no number", tag, code, ""), value
+            for _, (kind, detail, shown) in _faults([value]):
+                yield (kind, tag, code, detail), shown
+
+
+def _tally_of(prefix: str, docs: list[Doc]) -> Tally:
     tally = Tally()
     ids = [str(doc.get("_id")) for doc in docs]
     by_tag: dict[str, list[tuple[int, str, list[list[str]] | None]]] = defaultdict(list)
@@ -116,7 +164,7 @@ def tally_of(prefix: str, docs: list[Doc]) -> Tally:
         try:
             for tag, text, pairs in _fields(tally, doc, prefix):
                 by_tag[tag].append((number, text, pairs))
-        except Unfit as problem:
+        except InvalidRecord as problem:
             tally.cases["unreadable", "", "", ""].note(ids[number], str(problem))
     for tag, fields in by_tag.items():
         _count(tally, tag, fields, ids)
@@ -204,10 +252,14 @@ def _column(owners: Sequence[int], units: Sequence[int], texts: Sequence[str]) -
     return Column(len(set(owners)), len(texts), repeated, max(counts), min(lengths), max(lengths), sum(lengths))
 
 
+def _find_garbled(value: str) -> re.Match[str] | None:
+    return _GARBLED.search(_NON_FILING.sub(r" \1 ", value))
+
+
 def _faults(values: Iterable[str]) -> Iterator[tuple[str, tuple[str, str, str]]]:
     """The values that are garbled or look like a standard number, each with kind, detail and the text to show."""
     for value in values:
-        if not value.isascii() and _SUSPECT.search(value) and (found := _GARBLED.search(value)):
+        if not value.isascii() and _SUSPECT.search(value) and (found := _find_garbled(value)):
             yield value, ("garbled", "", value[max(found.start() - 25, 0) : found.end() + 25])
         elif found := STANDARD_NUMBER.match(value):
             name = str(found.lastgroup)

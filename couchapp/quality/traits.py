@@ -10,7 +10,7 @@ from itertools import pairwise
 from typing import NamedTuple
 from unicodedata import category, normalize
 
-from couchapp.records.article import Article
+from couchapp.catalog.summary import Summary
 
 
 class _Folding(dict[int, str]):
@@ -64,6 +64,8 @@ _COUNTING = {
 }
 _ORDINAL = re.compile(r"(\d{1,9})(?:st|nd|rd|th|e|er|re|eme|a|o)?")
 _ROMAN_NUMBER = re.compile("l?x{0,3}(?:ix|iv|v?i{0,3})|xl(?:ix|iv|v?i{0,3})")
+# As in e40211, CD004512, 104233 and d5928. Short numbers after S, A or P are pages of a supplement.
+_ARTICLE_NUMBER = re.compile(r"[eE]\d{3,}|[A-Za-z]{0,2}\d{5,}|[b-df-hj-n]\d{3,}")
 _NUMERALS = {"i": 1, "v": 5, "x": 10, "l": 50, "c": 100}
 _NO_AUTHOR = frozenset(("anonymous", "anon", "unknown", "al", "others"))
 _NONE: frozenset[str] = frozenset()
@@ -86,6 +88,7 @@ class Traits(NamedTuple):
     issue: str
     first_page: str
     last_page: str
+    numbering: str  # `pages` for plain page numbers, `article` for an article number, else empty.
     doi: str
     edition: str
     # These are known of books only.
@@ -106,28 +109,37 @@ def numeral(word: str) -> str | None:
     return _number(word) if _ROMAN_NUMBER.fullmatch(word) else _COUNTING.get(word)
 
 
-def traits_of(article: Article) -> Traits:
-    titles = (title for text in article.titles for title in _titles(text))
-    surnames = (_surname(author) for author in article.authors)
-    volume, is_book = _number(article.volume or article.series_number), article.kind == "book"
+def traits_of(summary: Summary) -> Traits:
+    source = summary.source
+    titles = (title for text in (summary.title, *summary.other_titles) for title in _titles(text))
+    surnames = (_surname(author) for author in summary.authors)
+    volume, is_book = _number(source.volume or summary.series_number), summary.kind == "book"
     return Traits(
-        article.kind + article.medium * is_book,
+        summary.kind + summary.medium if is_book else summary.kind,
         tuple(dict.fromkeys(filter(None, titles)))[:4],
         tuple(name for name in surnames if name and name not in _NO_AUTHOR)[:20],
-        frozenset(word for word in words(" ".join(article.authors[:20])) if len(word) > 2),
-        _hosts(article.host or ""),
-        frozenset(article.issns),
-        article.year or 0,
-        volume if volume.isdecimal() and volume != str(article.year) else "",  # A month or a year says nothing.
-        _number(article.issue),
-        _number(article.first_page),
-        _number(article.last_page),
-        (article.doi or "").lower(),
-        _number(article.edition),
-        frozenset(re.sub("[- ]", "", isbn)[-10:-1] for isbn in article.isbns) if is_book and article.isbns else _NONE,
-        tuple(next(_titles(article.part)).split()) if is_book and article.part else (),
-        tuple(words(article.authors[0])) if is_book and article.authors else (),
+        frozenset(word for word in words(" ".join(summary.authors[:20])) if len(word) > 2),
+        _hosts(source.journal),
+        frozenset(source.issns),
+        summary.year or 0,
+        volume if volume.isdecimal() and volume != str(summary.year) else "",  # A month or a year says nothing.
+        _number(source.issue),
+        _number(source.first_page),
+        _number(source.last_page),
+        _detect_numbering(summary),
+        summary.doi.lower(),
+        _number(summary.edition),
+        frozenset(re.sub("[- ]", "", isbn)[-10:-1] for isbn in summary.isbns) if is_book and summary.isbns else _NONE,
+        tuple(next(_titles(summary.part)).split()) if is_book and summary.part else (),
+        tuple(words(summary.authors[0])) if is_book and summary.authors else (),
     )
+
+
+def _detect_numbering(summary: Summary) -> str:
+    first = summary.source.first_page
+    if _ARTICLE_NUMBER.fullmatch(first) and summary.source.last_page in ("", first):
+        return "article"
+    return "pages" if first.isdecimal() else ""
 
 
 def _titles(text: str) -> Iterator[str]:

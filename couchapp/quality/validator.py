@@ -9,6 +9,7 @@ from pathlib import Path
 from textwrap import indent
 from typing import Any
 
+from couchapp.base.documents import DESIGN, SUPPORT
 from couchapp.base.errors import DesignError
 from couchapp.base.files import StrPath
 from couchapp.base.jsontext import Doc
@@ -47,7 +48,7 @@ def validator_source(schema: Doc, name: str = "The schema") -> str:
     if faults := list(_unenforced(schema, "", set(_pointers(schema, "#")))):
         raise DesignError(
             f"{name} has rules that a validator on CouchDB cannot enforce: {'; '.join(faults[:10])}. "
-            "Take them out, or say the same with other keywords."
+            "Remove them, or write them with other keywords."
         )
     # Parsed from text, a member called __proto__ stays a member. An escaped '!' cannot start a macro.
     text = json.dumps(json.dumps(schema, separators=(",", ":"))).replace("!", "\\u0021")
@@ -57,7 +58,8 @@ def validator_source(schema: Doc, name: str = "The schema") -> str:
   var schema = JSON.parse({text});
 
 {indent(runtime, "  ")}
-  var fault = !doc._deleted && doc._id.indexOf("_design/") !== 0 && brokenRule(schema, doc);
+  var isRecord = doc._id.indexOf("{DESIGN}") !== 0 && doc._id.indexOf("{SUPPORT}") !== 0;
+  var fault = isRecord && !doc._deleted && brokenRule(schema, doc);
   if (fault) {{
     throw {{forbidden: "it breaks the schema's rule " + fault.rule + " at " + (fault.at || "/")}};
   }}

@@ -1,1 +1,1 @@
-"""Record files in and out. Knows no database and no JavaScript."""
+"""A stream of records from paths: inputs, ids, rejects and conversion."""

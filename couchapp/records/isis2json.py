@@ -2,27 +2,24 @@
 
 from __future__ import annotations
 
-import json
 import logging
-import re
 import uuid
+from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO
 
 from couchapp.base import jsontext
-from couchapp.base.documents import json_body
+from couchapp.base.documents import Entry, json_body
 from couchapp.base.errors import RecordError, UsageError
 from couchapp.base.jsontext import Doc
 from couchapp.formats.isis import shapes
 from couchapp.formats.isis.master import MasterReader
-from couchapp.formats.reader import Options
+from couchapp.formats.reader import JsonStyle, Options
 from couchapp.records import ids
 from couchapp.records.source import Records
 
 log = logging.getLogger(__name__)
-
-_ASTRAL = re.compile("[\U00010000-\U0010ffff]")
 
 
 @dataclass(frozen=True)
@@ -43,7 +40,7 @@ class Settings:
 
 
 def open_input(path: str, settings: Settings) -> Records | None:
-    """The file's records; None for an ISO or .id file that is empty, as the export of no records is."""
+    """The records of the file at `path`, read as `settings` ask. None for an empty ISO or .id file."""
     if settings.couch and settings.mongo:
         raise UsageError("-c writes for CouchDB and -m for MongoDB. Choose one.")
     if settings.constant and ":" not in settings.constant:
@@ -58,31 +55,39 @@ def open_input(path: str, settings: Settings) -> Records | None:
             [path], Options("iso", settings.encoding, settings.type, settings.prefix, options.id, "cp1252")
         )
     if settings.type == 3 and isinstance(records.first, MasterReader):
-        records = records.having(type=4)  # What the original calls type 3 for a master file.
+        records = records.with_options(type=4)  # What the original calls type 3 for a master file.
+    records = records.with_options(records_only=True)
     records.window = slice(settings.skip, None if settings.qty is None else settings.skip + settings.qty)
     return records
 
 
 def export(records: Records | None, output: BinaryIO, settings: Settings) -> None:
-    """Write the records. After a failure the text is unfinished JSON, which nothing takes for complete."""
-    entries = records.entries(_Render(settings, isinstance(records.first, MasterReader))) if records else iter(())
+    """Write `records` to `output` as `settings` ask. After a failure the text is invalid JSON."""
+    entries = _entries(records, settings) if records else iter(())
     opening, separator = (b"", b"\n") if settings.mongo else (b"[\n", b",\n")
-    output.write(b'{ "docs" : ' * settings.couch + opening)
+    output.write(b'{ "docs" : ' + opening if settings.couch else opening)
     count = 0
     try:
         for count, entry in enumerate(ids.unique(entries) if settings.id else entries, 1):
             if isinstance(entry, RecordError):
                 raise entry
-            output.write(separator * (count > 1))
+            if count > 1:
+                output.write(separator)
             output.write(entry.body)
     except BaseException:
-        if settings.mongo:  # Whole lines alone would pass for a complete file.
+        if settings.mongo:  # Whole lines alone would look like a complete file.
             output.write(b'\n{"isis2json failed; this output is incomplete\n')
         raise
     if not settings.mongo:
         output.write(b"\n]\n}\n" if settings.couch else b"\n]\n")
     elif count:
         output.write(b"\n")
+
+
+def _entries(records: Records, settings: Settings) -> Iterator[Entry | RecordError]:
+    has_only_fields = not (settings.id or settings.uuid or settings.mfn or settings.constant)
+    style = JsonStyle(has_mfn=False, is_ascii=True) if has_only_fields else None
+    return records.entries(_Render(settings, isinstance(records.first, MasterReader)), style)
 
 
 @dataclass(frozen=True)
@@ -103,7 +108,7 @@ class _Render:
         body = json_body(doc)
         if (identifier := self._identifier(doc, mfn)) is not None:
             body = jsontext.prepend(b'"_id":' + jsontext.dumps(identifier), body)
-        return _escaped(body)
+        return jsontext.as_ascii(body)
 
     def _identifier(self, doc: Doc, mfn: int | None) -> str | int | None:
         settings = self.settings
@@ -114,14 +119,3 @@ class _Render:
         if settings.mfn:
             return str(mfn) if settings.couch else mfn  # CouchDB refuses a number as id.
         return None
-
-
-def _escaped(body: bytes) -> bytes:
-    """JSON with everything beyond ASCII escaped, which survives any console and any pipe."""
-    if body.isascii():
-        return body
-    # Python escapes é as \xe9, where JSON wants \u00e9. With the real x's out of the way, one replacement does it.
-    text = body.replace(b"x", b"\1").decode()
-    if any(lead in body for lead in b"\xf0\xf1\xf2\xf3\xf4"):
-        text = _ASTRAL.sub(lambda match: json.dumps(match[0])[1:-1], text)
-    return text.encode("ascii", "backslashreplace").replace(b"x", b"u00").replace(b"\1", b"x")

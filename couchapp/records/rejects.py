@@ -1,38 +1,52 @@
-"""What becomes of bad records: the first stops the run, or each is set aside in a file."""
+"""Bad records: the first stops the run, or each is saved in a rejects file."""
 
 from __future__ import annotations
 
 import base64
 import itertools
 import logging
+import re
 from pathlib import Path
 
 from couchapp.base import jsontext
+from couchapp.base.documents import SUPPORT
 from couchapp.base.errors import CouchAppError, RecordError
 from couchapp.base.files import StrPath
 
 log = logging.getLogger(__name__)
 
 _SHOWN = 10
+_REJECTS_LINE = re.compile(rb'\{"file": ".*?", "record": (\d+|null), "offset": (\d+|null), "cause": "')
+_SUPPORT_ID = re.compile(rb'"_id"\s*:\s*"' + re.escape(SUPPORT.encode()))
+
+
+def is_rejects_file(head: bytes) -> bool:
+    """Whether a file that starts with `head` is a rejects file, whatever its name."""
+    return bool(_REJECTS_LINE.match(head))
 
 
 class Rejects:
     """Counts bad records. With `skip_bad` they go to a JSON Lines file, made when the first one comes.
 
     The file is `path`, or else `NAME.rejects.jsonl` in the working folder. An existing one is never overwritten.
+    Bad support documents go to the file too, but `support_count` counts them, and `count` does not.
     """
 
     def __init__(self, skip_bad: bool, path: StrPath | None, name: str) -> None:
-        self.skip_bad, self.count = skip_bad, 0
+        self.skip_bad, self.count, self.support_count = skip_bad, 0, 0
         self.wanted = Path(path or f"{name or 'records'}.rejects.jsonl")
         self.path: Path | None = None
 
     def add(self, error: RecordError) -> None:
-        self.count += 1
+        """Count the bad record of `error` and save it. Without `skip_bad`, raise `error`."""
+        if _SUPPORT_ID.search(error.data):
+            self.support_count += 1
+        else:
+            self.count += 1
         if not self.skip_bad:
-            error.add_note("To pass over bad records and keep them in a rejects file, add --skip-bad.")
+            error.add_note("To skip bad records and keep them in a rejects file, add --skip-bad.")
             raise error
-        if self.count <= _SHOWN:
+        if self.count + self.support_count <= _SHOWN:
             log.warning("%s", error)
         line = {"file": error.place.source, "record": error.place.number, "offset": error.place.offset}
         try:

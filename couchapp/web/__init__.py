@@ -1,1 +1,1 @@
-"""The read-only HTTP API, and the page."""
+"""The reader's pages, the console of views, and CouchDB's read API."""

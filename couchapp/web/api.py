@@ -2,139 +2,139 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Awaitable, Callable, Iterator
 from importlib.metadata import version
-from itertools import chain
 from typing import Any
 
-from starlette.responses import Response, StreamingResponse
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import Response
+from starlette.routing import Route
 
 from couchapp.base import jsontext
-from couchapp.base.documents import DESIGN, check_depth
-from couchapp.base.errors import DatabaseError, Unfit
+from couchapp.base.documents import DESIGN, LOCAL, check_depth
+from couchapp.base.errors import DatabaseError, InvalidRecord
 from couchapp.base.jsontext import Doc
 from couchapp.db import params as parameters
-from couchapp.db.backend import ALL_DOCS, Backend
+from couchapp.db.backend import ALL_DOCS
+from couchapp.db.database import Database, backend_of
+from couchapp.web import changes
+from couchapp.web.routing import JSON, json_response, streamed
 
-JSON = "application/json"
-
-_READ = ("GET", "HEAD")
-
-
-@dataclass(frozen=True)
-class Call:
-    """A request: its path as decoded segments, and its parameters in order."""
-
-    method: str
-    path: list[str]
-    query: list[tuple[str, str]]
-    body: bytes
-    wants_html: bool = False
-
-
-def json_response(value: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
-    return Response(jsontext.dumps(value) + b"\n", status, headers, JSON)
-
-
-def streamed(pieces: Iterator[bytes], media_type: str, headers: dict[str, str] | None = None) -> Response:
-    """A short answer whole, so that an early fault is still an error status; a long one as it comes."""
-    first, second = next(pieces), next(pieces, None)
-    if second is None:
-        return Response(first, 200, headers, media_type)
-    return StreamingResponse(chain([first, second], pieces), 200, headers, media_type)
+READ_ONLY = "This server only reads. To write over HTTP, move to CouchDB: couchapp load DB http://HOST:5984/NAME"
 
 
 class Api:
-    def __init__(self, backend: Backend) -> None:
-        self.backend = backend
+    """Each endpoint raises DatabaseError where CouchDB would answer with an error."""
 
-    def respond(self, call: Call) -> Response:
-        """Raises DatabaseError where CouchDB would answer with an error."""
-        if call.path[:1] == [self.backend.name] and (view := view_named(call.path[1:])):
-            return self._view(call, *view)
-        if call.method not in _READ:
-            raise self._read_only()
-        match call.path:
-            case []:
-                vendor = {"name": "isis-couchapp", "version": version("isis-couchapp")}
-                return json_response({"couchdb": "Welcome", "version": "3.5.0", "features": [], "vendor": vendor})
-            case ["_up"]:
-                return json_response({"status": "ok"})
-            case ["_all_dbs"]:
-                return json_response([self.backend.name])
-            case [name] if name == self.backend.name:
-                return json_response(self.backend.info())
-            case [name, "_design" | "_local" as kind, id, *rest] if name == self.backend.name:
-                return self._document(call, f"{kind}/{id}", rest)
-            case [name, id, *rest] if name == self.backend.name and (id[:1] != "_" or id.startswith(DESIGN)):
-                return self._document(call, id, rest)
-            case [name, *_] if name == self.backend.name:
-                raise DatabaseError(
-                    "Only documents, attachments, _all_docs and views are served here.", 404, "not_found"
-                )
-        raise DatabaseError("Database does not exist.", 404, "not_found")
+    def __init__(self, db: Database) -> None:
+        self.db, self.backend = db, backend_of(db)
 
-    def _read_only(self) -> DatabaseError:
-        reason = "This server only reads. To write over HTTP, move to CouchDB: couchapp load DB http://HOST:5984/NAME"
-        return DatabaseError(reason, 405, "method_not_allowed")
+    def routes(self) -> list[Route]:
+        """Everything but `/`, which a browser and a client of CouchDB share: see `welcome`."""
+        view = "/{db:segment}/_design/{design:segment}/_view/{view:segment}"
+        return [
+            Route("/_up", lambda _: json_response({"status": "ok"})),
+            Route("/_all_dbs", lambda _: json_response([self.db.name])),
+            Route("/{db:segment}", self._endpoint(self._info)),
+            Route("/{db:segment}/_changes", self._changes, methods=["GET", "POST"]),
+            Route("/{db:segment}/_all_docs", self._endpoint(self._view), methods=["GET", "POST"]),
+            Route("/{db:segment}/_all_docs/queries", self._endpoint(self._queries), methods=["POST"]),
+            Route(view, self._endpoint(self._view), methods=["GET", "POST"]),
+            Route(f"{view}/queries", self._endpoint(self._queries), methods=["POST"]),
+            Route("/{db:segment}/_design/{design:segment}", self._endpoint(self._document)),
+            Route("/{db:segment}/_design/{design:segment}/{name:rest}", self._endpoint(self._attachment)),
+            Route("/{db:segment}/_local/{local:segment}", self._endpoint(self._document)),
+            Route("/{db:segment}/{id:segment}", self._endpoint(self._document)),
+            Route("/{db:segment}/{id:segment}/{name:rest}", self._endpoint(self._attachment)),
+        ]
 
-    def _document(self, call: Call, id: str, rest: list[str]) -> Response:
-        if rest and rest[0].startswith("_"):  # Never a request to run the design document's code.
-            raise DatabaseError(f"{rest[0]} is not served here; CouchDB has it.", 404, "not_found")
-        if rest:
-            content_type, data = self.backend.attachment(id, "/".join(rest))
-            safe_type = (
-                content_type if content_type.isascii() and content_type.isprintable() else "application/octet-stream"
-            )
-            return Response(data, headers={"Content-Type": safe_type, "Content-Security-Policy": "sandbox"})
-        given = dict(call.query)
-        doc = self.backend.get(id, attachments=given.get("attachments") == "true", rev=given.get("rev"))
-        return json_response(doc, headers={"ETag": f'"{doc["_rev"]}"'})
+    def welcome(self) -> Response:
+        vendor = {"name": "isis-couchapp", "version": version("isis-couchapp")}
+        welcome = {"couchdb": "Welcome", "version": "3.5.0", "features": [], "vendor": vendor}
+        return json_response(welcome, headers={"Vary": "Accept"})
 
-    def _view(self, call: Call, design: str | None, view: str, several: bool) -> Response:
-        if call.method not in (*_READ, "POST") or (several and call.method != "POST"):
-            raise self._read_only()
-        body = _decoded(call.body or b"{}") if call.method == "POST" else {}
+    def _endpoint(self, answer: Callable[[Request, Doc], Response]) -> Callable[[Request], Awaitable[Response]]:
+        """An endpoint under the database's name. `answer` runs in a thread, and also gets the JSON body."""
+
+        async def endpoint(request: Request) -> Response:
+            return await run_in_threadpool(answer, request, await self._body(request))
+
+        return endpoint
+
+    async def _body(self, request: Request) -> Doc:
+        if request.path_params["db"] != self.db.name:
+            raise DatabaseError("Database does not exist.", 404, "not_found")
+        body = _decoded(await request.body() or b"{}") if request.method == "POST" else {}
         if not isinstance(body, dict):
             raise DatabaseError("Request body must be a JSON object", 400, "bad_request")
         if "keys" in body and not isinstance(body["keys"], list):
             raise DatabaseError("`keys` member must be an array.", 400, "bad_request")
-        if not several:
-            return streamed(self.backend.query(design, view, view_parameters(call, body)).json_body(strict=False), JSON)
+        return body
+
+    async def _changes(self, request: Request) -> Response:
+        return await changes.respond(self.db, request, await self._body(request))
+
+    def _info(self, request: Request, _: Doc) -> Response:
+        return json_response(self.backend.info())
+
+    def _document(self, request: Request, _: Doc) -> Response:
+        given = request.query_params
+        doc = self.backend.get(_document_id(request), given.get("attachments") == "true", given.get("rev"))
+        return json_response(doc, headers={"ETag": f'"{doc["_rev"]}"'})
+
+    def _attachment(self, request: Request, _: Doc) -> Response:
+        id, name = _document_id(request), request.path_params["name"]
+        if name.startswith("_"):  # Never a request to run the design document's code.
+            raise DatabaseError(f"{name.partition('/')[0]} is not served here; CouchDB has it.", 404, "not_found")
+        content_type, data = self.backend.attachment(id, name)
+        if not (content_type.isascii() and content_type.isprintable()):
+            content_type = "application/octet-stream"
+        return Response(data, headers={"Content-Type": content_type, "Content-Security-Policy": "sandbox"})
+
+    def _view(self, request: Request, body: Doc) -> Response:
+        return streamed(self._rows(request, view_parameters(request, body)), JSON)
+
+    def _queries(self, request: Request, body: Doc) -> Response:
         queries = body.get("queries")
         if not isinstance(queries, list) or not all(isinstance(query, dict) for query in queries):
             raise DatabaseError("POST body must include `queries` parameter.", 400, "bad_request")
 
         def pieces() -> Iterator[bytes]:
             for number, query in enumerate(queries):
-                params = view_parameters(call, {}) | _known(query)
-                answer = self.backend.query(design, view, params).json_body(strict=False)
+                answer = self._rows(request, view_parameters(request, {}) | _known(query))
                 yield (b"," if number else b'{"results":[') + next(answer)
                 yield from answer
             yield b"]}\n" if queries else b'{"results":[]}\n'
 
         return streamed(pieces(), JSON)
 
-
-def view_named(path: list[str]) -> tuple[str | None, str, bool] | None:
-    """(design, view, whether several queries are posted) for a path under the database."""
-    match path:
-        case ["_all_docs"] | ["_all_docs", "queries"]:
-            return None, ALL_DOCS, len(path) == 2
-        case ["_design", design, "_view", view] | ["_design", design, "_view", view, "queries"]:
-            return design, view, len(path) == 5
-    return None
+    def _rows(self, request: Request, params: Doc) -> Iterator[bytes]:
+        design, view = request.path_params.get("design"), request.path_params.get("view", ALL_DOCS)
+        return self.backend.query(design, view, params).json_body(strict=False)
 
 
-def view_parameters(call: Call, body: Doc) -> Doc:
+def view_parameters(request: Request, body: Doc) -> Doc:
     """The body's parameters, then the URL's, in order. Unknown ones are ignored, as by CouchDB."""
     params = _known(body)
-    for name, value in call.query:
+    for name, value in request.query_params.multi_items():
         if name in parameters.NAMES:
             params.pop(name, None)
             params[name] = _decoded(value.encode()) if name in parameters.JSON_VALUED else value
     return params
+
+
+def _document_id(request: Request) -> str:
+    path: dict[str, str] = request.path_params
+    if "design" in path:
+        return DESIGN + path["design"]
+    if "local" in path:
+        return LOCAL + path["local"]
+    if path["id"].startswith("_") and not path["id"].startswith(DESIGN):
+        raise DatabaseError(
+            "Only documents, attachments, _all_docs, _changes and views are served here.", 404, "not_found"
+        )
+    return path["id"]
 
 
 def _known(body: Doc) -> Doc:
@@ -146,6 +146,6 @@ def _decoded(text: bytes) -> Any:
         value = jsontext.loads(text)
         if isinstance(value, dict | list):
             check_depth(value)
-    except (ValueError, Unfit):
+    except (ValueError, InvalidRecord):
         raise DatabaseError("invalid UTF-8 JSON", 400, "bad_request") from None
     return value

@@ -1,84 +1,53 @@
-"""A record as its cataloguer knows it, ready for the page to draw."""
+"""A record as the console shows it: its summary, and every field with its tag."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from couchapp.base.errors import Unfit
+from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
-from couchapp.formats.detect import kind_of
-from couchapp.formats.isis import shapes
-from couchapp.formats.marc import record
-from couchapp.records.article import article_of
+from couchapp.catalog.definition import Definition
+from couchapp.catalog.fields import MAIN, occurrences
 
 
-def card(doc: Doc) -> Doc:
-    """The summary, and `fields` of `tag`, `indicators` and `parts`. A malformed record has no fields."""
-    found, fields = summary(doc), []
-    with suppress(Unfit):
-        if found["kind"] == "marc":
-            fields = [_field("LDR", [["", doc["leader"]]])] + [
-                _field(tag, [["", rest[0]]]) if len(rest) == 1 else _field(tag, rest[2], rest[0] + rest[1])
-                for tag, *rest in record.fields_of(doc)
-            ]
-        elif found["kind"] == "mods":
-            fields = [
-                _field(name, list(_leaves(item)))
-                for name, items in doc["mods"].items()
-                for item in _listed(items)
-                if name[:1] != "@"
-            ]
-        elif found["kind"] != "json":
-            fields = [
-                _field(tag, [[code.strip("_"), text] for code, text in shapes.subfields(text) if text or code != "_"])
-                for tag, text in shapes.fields_of(doc)
-            ]
-    contents = _contents(doc.get("structure"), doc.get("sections")) if found["kind"] == "mods" else []
-    return found | {"fields": fields, "contents": contents, "attachments": list(doc.get("_attachments", ()))}
+def card(definition: Definition, doc: Doc, language: str) -> Doc:
+    """The summary, and `fields` of `tag`, `label`, `indicators` and `parts`. A malformed record has no fields."""
+    table = definition.for_record(doc).table
+    fields = []
+    with suppress(InvalidRecord):
+        for tag, parts, indicators in occurrences(doc, table) if table.records != "json" else ():
+            field = table.find(tag)
+            label = table.text(field.label, language) if field else ""
+            parts = [["" if code == MAIN else code, text] for code, text in parts]
+            fields.append({"tag": tag, "label": label, "indicators": indicators, "parts": parts})
+    return summaries(definition, [doc])[0] | {
+        "kind": table.records,
+        "fields": fields,
+        "contents": _contents(doc.get("structure"), doc.get("sections")) if table.records == "mods" else [],
+        "attachments": list(doc.get("_attachments", ())),
+    }
 
 
-def summary(doc: Doc) -> Doc:
-    """What a list of results shows. `kind` is `lilacs`, `isis`, `marc`, `mods` or `json`."""
-    found: Doc = {"id": doc["_id"], "kind": kind_of(doc), "title": None, "authors": [], "source": ""}
-    with suppress(Unfit, LookupError, TypeError):
-        if article := article_of(doc):
-            place = f"{article.volume or ''}{f'({article.issue})' if article.issue else ''}"
-            pages = "-".join(filter(None, (article.first_page, article.last_page)))
-            found["source"] = ", ".join(map(str, filter(None, (article.host, article.year, place, pages))))
-            found["title"], found["authors"] = next(iter(article.titles), None), article.authors
-            found["kind"] = "lilacs" if found["kind"] == "isis" else found["kind"]
-        elif found["kind"] == "isis":  # Nothing says which tag is the title, so the first that reads like one.
-            texts = (shapes.subfields(text)[0][1] for _, text in shapes.fields_of(doc))
-            found["title"] = next((text[:200] for text in texts if text.count(" ") > 2), None)
+def summaries(definition: Definition, docs: Sequence[Doc]) -> list[Doc]:
+    """What a list of results shows."""
+    found = []
+    for summary in definition.summaries(docs):
+        source = summary.source
+        numbers = f"{source.volume}({source.issue})" if source.issue else source.volume
+        line = ", ".join(str(part) for part in (source.journal, summary.year, numbers, source.pages) if part)
+        found.append({"id": summary.id, "title": summary.title or None, "authors": summary.authors, "source": line})
     return found
 
 
-def _field(tag: str, parts: list[list[str]], indicators: str = "") -> Doc:
-    return {"tag": tag, "indicators": indicators, "parts": parts}
-
-
-def _listed(value: Any) -> list[Any]:
-    return value if isinstance(value, list) else [value]
-
-
-def _leaves(element: Any, name: str = "") -> Iterator[list[str]]:
-    """The texts within a MODS element, each with the name of the innermost element, or with its type."""
-    if not isinstance(element, dict):
-        yield [name, str(element)]
-        return
-    if "#text" in element:
-        yield [name or str(element.get("@type", "")), str(element["#text"])]
-    for child, items in element.items():
-        for item in _listed(items) if child[:1] not in "@#" else ():
-            yield from _leaves(item, child)
-
-
 def _contents(divisions: Any, sections: Any) -> list[Doc]:
+    """The table of contents of a METS file."""
+
     def title(division: Doc) -> Any:
-        with suppress(LookupError, TypeError, StopIteration):
-            return next(_leaves(sections[division["sections"][0]]["titleInfo"][0]["title"][0]))[1]
+        with suppress(LookupError, TypeError):
+            text = sections[division["sections"][0]]["titleInfo"][0]["title"][0]
+            return text["#text"] if isinstance(text, dict) else text
 
     return [
         {
@@ -86,6 +55,6 @@ def _contents(divisions: Any, sections: Any) -> list[Doc]:
             "label": division.get("label") or title(division),
             "children": _contents(division.get("children"), sections),
         }
-        for division in _listed(divisions)
+        for division in (divisions if isinstance(divisions, list) else [divisions])
         if isinstance(division, dict)
     ]

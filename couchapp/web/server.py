@@ -1,81 +1,45 @@
-"""The HTTP server: who may ask, and how a request reaches the API."""
+"""Listen for requests, and stop cleanly."""
 
 from __future__ import annotations
 
 import ipaddress
 import logging
+import signal
 import socket
-from collections.abc import Callable, Sequence
-from contextlib import suppress
-from urllib.parse import parse_qsl, unquote_plus, urlsplit
+import threading
+import webbrowser
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
 
 import uvicorn
-from starlette.concurrency import run_in_threadpool
-from starlette.requests import ClientDisconnect, Request
-from starlette.responses import Response
-from starlette.types import Receive, Scope, Send
 
-from couchapp.base.errors import CouchAppError, DatabaseError
+from couchapp.base.errors import CouchAppError
 from couchapp.db.database import Database
-from couchapp.web.api import Call, json_response
-from couchapp.web.console import Page
+from couchapp.web.app import create_app
+from couchapp.web.connections import GuardedConnection
+from couchapp.web.pages import Pages
+from couchapp.web.settings import Settings
 
 log = logging.getLogger(__name__)
 
-MAX_BODY_BYTES = 2**24
+_STOP_SIGNALS = ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")  # No system has all four.
 
 
-class Application:
-    """An ASGI application. `hosts` are the names, besides localhost and bare addresses, that it answers to."""
+def run(
+    db: Database,
+    host: str,
+    port: int,
+    allowed_hosts: Sequence[str] = (),
+    *,
+    settings: Settings | None = None,
+    open_browser: bool = False,
+) -> None:
+    """Serve `db` on `host` and `port` until a signal stops it.
 
-    def __init__(self, respond: Callable[[Call], Response], hosts: Sequence[str]) -> None:
-        self.respond = respond
-        self.hosts = {"localhost", *(host.lower() for host in hosts)}
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        with suppress(ClientDisconnect):
-            try:
-                response = await run_in_threadpool(self.respond, await self._call(Request(scope, receive)))
-            except CouchAppError as problem:
-                response = _refusal(problem)
-            response.headers.setdefault("Content-Security-Policy", "default-src 'none'; frame-ancestors 'none'")
-            response.headers.update({"X-Content-Type-Options": "nosniff", "Cache-Control": "no-cache"})
-            await response(scope, receive, send)
-
-    async def _call(self, request: Request) -> Call:
-        self._check_host(request.headers.get("host", ""))
-        body = bytearray()
-        async for piece in request.stream():
-            body += piece
-            if len(body) > MAX_BODY_BYTES:
-                raise DatabaseError(f"A request may have at most {MAX_BODY_BYTES:,} bytes.", 413, "too_large")
-        # The raw path, since an escaped slash belongs to its segment.
-        path = [unquote_plus(part) for part in request.scope["raw_path"].decode(errors="replace").split("/") if part]
-        query = parse_qsl(request.scope["query_string"].decode(errors="replace"), keep_blank_values=True)
-        return Call(request.method, path, query, bytes(body), "text/html" in request.headers.get("accept", ""))
-
-    def _check_host(self, header: str) -> None:
-        """A web page could otherwise point a name of its own at this machine, and read the records."""
-        try:
-            name = urlsplit(f"//{header}").hostname or ""
-            if name not in self.hosts:
-                ipaddress.ip_address(name)
-        except ValueError:
-            raise DatabaseError(
-                "This host name is not allowed. Use the address, or pass --allow-host.", 400, "bad_request"
-            ) from None
-
-
-def _refusal(problem: CouchAppError) -> Response:
-    status, error = 400, "bad_request"
-    if isinstance(problem, DatabaseError):
-        status, error = problem.status or 502, problem.error
-    headers = {"Allow": "GET, HEAD"} if status == 405 else None
-    return json_response({"error": error, "reason": str(problem)}, status, headers)
-
-
-def run(db: Database, host: str, port: int, allowed_hosts: Sequence[str] = ()) -> None:
-    """Serve until interrupted."""
+    `allowed_hosts` are further names of the server. `settings` say whether it is public or edits, and where.
+    `open_browser` shows the home page, or the sign-in of a server that edits, in the user's browser.
+    """
+    settings = settings or Settings()
     try:
         listener = socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
     except OSError as problem:
@@ -84,25 +48,83 @@ def run(db: Database, host: str, port: int, allowed_hosts: Sequence[str] = ()) -
         ) from None
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
     address, port = listener.getsockname()[:2]
-    warn_if_public(address)
-    log.info(
-        "Serving %s at http://%s:%d/ and as the database /%s. Ctrl-C stops it.",
-        db,
-        f"[{address}]" if ":" in address else address,
-        port,
-        db.name,
-    )
-    application = Application(Page(db).respond, [host, *allowed_hosts])
+    if not settings.public:
+        warn_if_public(address)
+    if settings.edit:
+        warn_if_unencrypted(address, settings)
+    url = _local_url(address, port)
+    pages = Pages(db, settings)
     config = uvicorn.Config(
-        application, log_level="critical", lifespan="off", ws="none", timeout_graceful_shutdown=1, server_header=False
+        create_app(pages, [host, *allowed_hosts]),
+        http=GuardedConnection if settings.public else "auto",
+        log_level="critical",
+        lifespan="off",
+        ws="none",
+        timeout_graceful_shutdown=1,
+        server_header=False,
+        proxy_headers=bool(settings.proxies),
+        forwarded_allow_ips=list(settings.proxies),
     )
-    with listener, suppress(KeyboardInterrupt):
-        uvicorn.Server(config).run([listener])
+    server = uvicorn.Server(config)
+    with listener, _stopping_on_signals(server), closing(pages):
+        if settings.public:
+            log.info("Serving the public catalogue of %s at %s. Ctrl-C stops it.", db, url)
+        else:
+            log.info("Serving %s at %s and as the database /%s. Ctrl-C stops it.", db, url, db.name)
+        start_url = settings.base_url or url
+        if settings.edit:
+            start_url = start_url.rstrip("/") + pages.sign_in_address()
+            # Printed and not logged, since the link may have the secret.
+            print(f"To edit, open this link. Give it only to cataloguers:\n{start_url}", flush=True)
+        pages.start()
+        if open_browser:  # In a thread, because some browsers return only when they are closed.
+            threading.Thread(target=_open_browser, args=(start_url,), daemon=True).start()
+        server.run([listener])
+
+
+def _local_url(address: str, port: int) -> str:
+    """An address that a browser on this machine can open. On Windows, 0.0.0.0 is not one."""
+    if ipaddress.ip_address(address).is_unspecified:
+        address = "::1" if ":" in address else "127.0.0.1"
+    return f"http://[{address}]:{port}/" if ":" in address else f"http://{address}:{port}/"
+
+
+def _open_browser(url: str) -> None:
+    if not webbrowser.open(url):
+        log.warning("No browser was found. Open %s yourself.", "the link above" if "?" in url else url)
+
+
+@contextmanager
+def _stopping_on_signals(server: uvicorn.Server) -> Iterator[None]:
+    """Make the server return, so that the caller closes the database. A signal that `nohup` ignores stays ignored."""
+
+    def stop(*_: object) -> None:
+        server.should_exit = True
+
+    numbers = [getattr(signal, name) for name in _STOP_SIGNALS if hasattr(signal, name)]
+    earlier = {number: signal.signal(number, stop) for number in numbers if signal.getsignal(number) != signal.SIG_IGN}
+    try:
+        yield
+    finally:
+        for number, handler in earlier.items():
+            signal.signal(number, handler)
+
+
+def warn_if_unencrypted(address: str, settings: Settings) -> None:
+    """Warn if a sign-in may cross a network without TLS: to the listening `address`, or to the proxy in `settings`."""
+    has_remote_proxy = any(name not in ("localhost", "127.0.0.1", "::1") for name in settings.host_names)
+    if (has_remote_proxy and not settings.has_tls) or not ipaddress.ip_address(address).is_loopback:
+        log.warning(
+            "Editing is open beyond this machine without HTTPS: others on the network can read passwords and the "
+            "secret link, and then change records. Listen on 127.0.0.1 behind an HTTPS proxy, and give the proxy's "
+            "address as --base-url."
+        )
 
 
 def warn_if_public(address: str) -> None:
     if not ipaddress.ip_address(address).is_loopback:
         log.warning(
-            "Listening on %s, beyond this machine: anybody who reaches it reads every record, with no password.",
+            "Listening on %s, beyond this machine: anybody who reaches it reads every record, with no password, "
+            "private fields included. For readers, add --public.",
             address,
         )

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import http.client
 import os
+import shutil
 import socket
 import statistics
 import subprocess
@@ -24,6 +25,52 @@ COUCHDB = os.environ.get("COUCHDB_URL", "").rstrip("/")
 Timed = Callable[[], float]
 
 
+@dataclass(frozen=True)
+class Usage:
+    """`megabytes` is the peak of resident memory. `allocated` leaves out mapped files, which the system can drop."""
+
+    seconds: float
+    cpu_seconds: float
+    megabytes: float
+    allocated: float
+
+    def __str__(self) -> str:
+        memory = f"{self.megabytes:.0f} MB ({self.allocated:.0f} allocated)"
+        return f"{self.seconds:.1f} s, CPU {self.cpu_seconds:.1f} s, {memory}"
+
+
+@dataclass
+class _Meter:
+    """The CPU time of the whole machine while something is being timed, so that a peer's server counts too."""
+
+    cpu_seconds: float = 0.0
+
+    def time(self, action: Callable[[], object]) -> float:
+        busy_before, started = self._busy(), time.perf_counter()
+        action()
+        seconds = time.perf_counter() - started
+        self.cpu_seconds += self._busy() - busy_before
+        return seconds
+
+    def run(self, timed: Timed) -> tuple[float, float]:
+        """The figure that `timed` returns, and the CPU time of what it timed."""
+        self.cpu_seconds = 0.0
+        return timed(), self.cpu_seconds
+
+    @staticmethod
+    def _busy() -> float:
+        times = psutil.cpu_times()
+        return times.user + times.system
+
+
+_METER = _Meter()
+
+
+def _cpu_of_children() -> float:
+    times = os.times()
+    return times.children_user + times.children_system
+
+
 @dataclass
 class Bench:
     data: Path
@@ -41,31 +88,43 @@ class Bench:
 
     def seconds(self, command: str) -> float:
         """The wall time of a shell command, whose output is thrown away."""
-        started = time.perf_counter()
+        return elapsed(lambda: self.run(command))
+
+    def run(self, command: str) -> None:
+        """Run a shell command that only prepares a measurement."""
         self._finish(self._start(command))
-        return time.perf_counter() - started
 
     def megabytes(self, command: str) -> tuple[float, float]:
         """The wall time, and the highest sum of resident memory over the command's processes."""
-        started, process, peak = time.perf_counter(), self._start(command), 0
+        usage = self.usage(command)
+        return usage.seconds, usage.megabytes
+
+    def usage(self, command: str) -> Usage:
+        """What a shell command takes, with all its processes."""
+        started, cpu_before, process = time.perf_counter(), _cpu_of_children(), self._start(command)
+        resident = allocated = 0
         while process.poll() is None:
             with suppress(psutil.Error):
-                peak = max(peak, sum(child.memory_info().rss for child in psutil.Process(process.pid).children(True)))
-            time.sleep(0.05)
+                memories = [child.memory_info() for child in psutil.Process(process.pid).children(True)]
+                resident = max(resident, sum(memory.rss for memory in memories))
+                allocated = max(allocated, sum(memory.rss - memory.shared for memory in memories))
+            time.sleep(min(2, 0.05 + (time.perf_counter() - started) / 200))  # Looking takes CPU time too.
         self._finish(process)
-        return time.perf_counter() - started, peak / 1e6
+        return Usage(time.perf_counter() - started, _cpu_of_children() - cpu_before, resident / 1e6, allocated / 1e6)
 
     def compare(self, title: str, ours: Timed, peers: dict[str, Timed | None], unit: str = "s") -> None:
         """Alternate between the contenders, so that a change in the machine's speed hits them alike."""
         present = {name: peer for name, peer in peers.items() if peer}
-        rounds = [[timed() for timed in (ours, *present.values())] for _ in range(self.runs)]
-        mine, *theirs = (
-            statistics.median(column) * (1000 if unit == "ms" else 1) for column in zip(*rounds, strict=True)
-        )
+        rounds = [[_METER.run(timed) for timed in (ours, *present.values())] for _ in range(self.runs)]
+        figures, texts = [], []
+        for contender in zip(*rounds, strict=True):
+            seconds, cpu_seconds = map(statistics.median, zip(*contender, strict=True))
+            figures.append(seconds)
+            texts.append(f"{1000 * seconds:.2f} ms" if unit == "ms" else f"{seconds:.2f} s, CPU {cpu_seconds:.2f} s")
         if not present:
-            self.row(title, f"{mine:.2f} {unit}")
-        for name, figure in zip(present, theirs, strict=True):
-            self.row(title, f"{mine:.2f} {unit}", f"{name}: {figure:.2f} {unit}", f"{figure / mine:.1f}")
+            self.row(title, texts[0])
+        for name, figure, text in zip(present, figures[1:], texts[1:], strict=True):
+            self.row(title, texts[0], f"{name}: {text}", f"{figure / figures[0]:.1f}")
 
     def command(self, text: str) -> Timed:
         return lambda: self.seconds(text)
@@ -75,7 +134,10 @@ class Bench:
 
     def fresh(self, db: str) -> str:
         for path in self.folder.glob(f"{db}*"):
-            path.unlink()
+            if path.is_dir():
+                shutil.rmtree(path)
+            else:
+                path.unlink()
         return db
 
     def row(self, title: str, ours: str, peer: str = "", ratio: str = "") -> None:
@@ -83,15 +145,22 @@ class Bench:
 
     @contextmanager
     def serving(self, db: str) -> Iterator[str]:
+        """The URL of the database, under `couchapp serve`."""
+        with self.listening(f"exec couchapp serve {db} --port {{port}}") as url:
+            yield f"{url}/{Path(db).stem}"
+
+    @contextmanager
+    def listening(self, command: str) -> Iterator[str]:
+        """The URL of a server, whose command has {port} for a free port."""
         with socket.create_server(("127.0.0.1", 0)) as probe:
             port = probe.getsockname()[1]
-        process = self._start(f"exec couchapp serve {db} --port {port}")
+        process = self._start(command.format(port=port))
         try:
             while process.poll() is None:
                 with suppress(OSError), socket.create_connection(("127.0.0.1", port)):
                     break
                 time.sleep(0.05)
-            yield f"http://127.0.0.1:{port}/{Path(db).stem}"
+            yield f"http://127.0.0.1:{port}"
         finally:
             process.terminate()
             process.wait()
@@ -110,6 +179,29 @@ class Bench:
     def _finish(self, process: subprocess.Popen[bytes]) -> None:
         if process.wait():
             sys.exit(f"A measured command failed:\n{(self.folder / 'stderr').read_text(errors='replace')[-2000:]}")
+
+
+class Client:
+    """Requests over one connection, with little time spent in the client."""
+
+    def __init__(self, url: str) -> None:
+        parts = urlsplit(url)
+        self.path, self.headers = parts.path, dict(requests.Request("GET", url).prepare().headers)
+        self.connection = http.client.HTTPConnection(parts.hostname or "", parts.port, timeout=1800)
+
+    def __enter__(self) -> Client:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.connection.close()
+
+    def get(self, path: str, expected: bytes) -> bytes:
+        """The body of the answer, which must hold `expected`."""
+        self.connection.request("GET", self.path + path, headers=self.headers)
+        body = self.connection.getresponse().read()
+        if expected not in body:
+            sys.exit(f"A measured request failed: {path}: {body[:1000]!r}")
+        return body
 
 
 @contextmanager
@@ -132,24 +224,16 @@ def ask(url: str) -> Any:
 
 
 def elapsed(action: Callable[[], object]) -> float:
-    started = time.perf_counter()
-    action()
-    return time.perf_counter() - started
+    return _METER.time(action)
 
 
 def latency(url: str) -> Timed:
     """The median time of 100 requests over one connection."""
-    parts = urlsplit(url)
-    headers = dict(requests.Request("GET", url).prepare().headers)
 
     def median() -> float:
-        connection = http.client.HTTPConnection(parts.hostname or "", parts.port)
-
-        def once() -> None:
-            connection.request("GET", f"{parts.path}?{parts.query}", headers=headers)
-            if b'"rows"' not in (body := connection.getresponse().read()):
-                sys.exit(f"A measured query failed: {body!r}")
-
-        return statistics.median(elapsed(once) for _ in range(100))
+        with Client(url) as client:
+            return statistics.median(
+                elapsed(lambda: client.get(f"?{urlsplit(url).query}", b'"rows"')) for _ in range(100)
+            )
 
     return median

@@ -38,7 +38,7 @@ def run(bench: Bench) -> None:
 
     def couchdb() -> float:
         with scratch_couchdb() as url:
-            bench.seconds(f"couchapp load records.db {url}")
+            bench.run(f"couchapp load records.db {url}")
             # CouchDB may start on a new design document unasked, so the time of the push counts.
             design = couchapp.assemble(bench.folder / "index")
             with couchapp.connect(url) as db:

@@ -7,7 +7,7 @@ from benchmarks.bench import COUCHDB, Bench, scratch_couchdb
 
 
 def run(bench: Bench) -> None:
-    iso = bench.repeated(paper.SAMPLE, paper.TIMES)
+    iso = paper.records(bench)
     ours = bench.command(f"isis2json -t 2 {iso}")
     peers = {
         "original isis2json": bench.peer("isis2json", f"-t 2 {iso}"),
@@ -34,7 +34,7 @@ def run(bench: Bench) -> None:
         bench.compare("`load` into CouchDB, 21,000 records", our_load, peers)
     for scale in (1, 10) if bench.large else (1,):
         size = f"{paper.RECORDS * scale:,} records"
-        iso = bench.repeated(paper.SAMPLE, paper.TIMES * scale)
+        iso = paper.records(bench, scale)
         bench.row(
             f"`isis2json` with memory watched, {size}",
             "{:.1f} s, {:.0f} MB".format(*bench.megabytes(f"isis2json -t 2 {iso}")),

@@ -80,7 +80,7 @@ def _analysis(bench: Bench, count: int, beside_couchdb: bool) -> None:
 
     def on_couchdb() -> float:
         with scratch_couchdb() as url:
-            bench.seconds(f"couchapp load mods.jsonl {url}")
+            bench.run(f"couchapp load mods.jsonl {url}")
             with couchapp.connect(url) as db:
                 return elapsed(lambda: (db.save([design]), ask(f"{url}/{view}?limit=1")))
 

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import requests
 
+from benchmarks import invented
 from benchmarks.bench import COUCHDB, Bench, ask, elapsed
 
-SAMPLE = "isis/data/lilacs30-iso/lilacs30.iso"
-TIMES, RECORDS = 700, 21_000
+RECORDS = 21_000
 
 _VIEWS = {
     "center": {"map": "function (d) { if (d.v1 && d.v12) emit(d.v1[0][0][1], d.v12[0][0][1]); }"},
@@ -23,6 +23,12 @@ _VIEWS = {
         "reduce": "_sum",
     },
 }
+
+
+def records(bench: Bench, scale: int = 1) -> Path:
+    """An ISO file of `scale` times RECORDS varied records, of the size of LILACS's."""
+    path = bench.folder / f"lilacs{scale}.iso"
+    return path if path.exists() else invented.write_iso(path, scale * RECORDS, is_full=True)
 
 
 def is_possible(bench: Bench) -> bool:

@@ -6,6 +6,7 @@ import json
 import random
 from collections.abc import Iterator
 
+from benchmarks import paper
 from benchmarks.bench import Bench
 
 _LABELLED = "duplicates/digital_work.jsonl.gz"
@@ -35,7 +36,7 @@ def run(bench: Bench) -> None:
     seconds, peak = bench.megabytes("couchapp dedupe invented.jsonl")
     bench.row('`dedupe` of 100,000 invented records, 5,000 of them "Editorial"', f"{seconds:.1f} s, {peak:.0f} MB")
     for title, source in {
-        "21,000 ISIS records": bench.repeated("isis/data/lilacs30-iso/lilacs30.iso", 700),
+        "21,000 ISIS records": paper.records(bench),
         "the 3,225 real LILACS records": bench.data / "isis/lilacs/lilacs3225.iso",
         "20,000 MARC records": bench.repeated("marc/uva-2000-marc8.mrc", 10),
     }.items():

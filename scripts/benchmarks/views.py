@@ -15,8 +15,8 @@ _QUERIES = {
 
 
 def run(bench: Bench) -> None:
-    bench.compare("`couchapp --help`", lambda: median(bench.seconds("couchapp --help") for _ in range(11)), {})
-    iso = bench.repeated(paper.SAMPLE, paper.TIMES)
+    bench.compare("`couchapp --help`", lambda: median(bench.seconds("couchapp --help") for _ in range(11)), {}, "ms")
+    iso = paper.records(bench)
 
     def first_report(source: object) -> str:
         db = bench.fresh("lilacs.db")
@@ -35,7 +35,7 @@ def run(bench: Bench) -> None:
             ask(f"{couch}/_design/lilacs/_view/by_type")
         for scale in (1, 10) if bench.large else (1,):
             size = f"{paper.RECORDS * scale:,} records"
-            seconds, peak = bench.megabytes(first_report(bench.repeated(paper.SAMPLE, paper.TIMES * scale)))
+            seconds, peak = bench.megabytes(first_report(paper.records(bench, scale)))
             bench.row(f"The same with memory watched, {size}", f"{seconds:.1f} s, {peak:.0f} MB")
             seconds, peak = bench.megabytes("couchapp query lilacs.db center --include-docs")
             bench.row(f"Printing every row with its document, {size}", f"{seconds:.1f} s, {peak:.0f} MB")

@@ -12,6 +12,7 @@ from couchapp.base.documents import is_plain
 from couchapp.base.jsontext import Doc
 from couchapp.db.embedded import spans, store
 from couchapp.db.embedded.collation import AFTER_ALL, Encode
+from couchapp.db.embedded.file import DamagedRow
 from couchapp.db.embedded.grouping import Group, Grouper
 from couchapp.db.embedded.index import StoredView
 from couchapp.db.embedded.reducers import Reducer
@@ -105,8 +106,10 @@ def _ranges(query: Query, encode: Encode) -> list[tuple[Bound, Bound]]:
     if not query.inclusive_end:
         end_id = {b"": AFTER_ALL, AFTER_ALL: b""}.get(end_id, end_id)
     # A zero byte after an id gives the very next id.
-    start_id += b"\0" * query.descending
-    end_id += b"\0" * (query.inclusive_end != query.descending)
+    if query.descending:
+        start_id += b"\0"
+    if query.inclusive_end != query.descending:
+        end_id += b"\0"
 
     def bounds(startkey: Any, endkey: Any) -> tuple[Bound, Bound]:
         start = None if startkey is UNSET else (encode(startkey), start_id)
@@ -134,6 +137,8 @@ def _jump(
 def _lines(db: sqlite3.Connection, rows: Iterator[spans.Row], query: Query) -> Iterator[bytes]:
     for _, id, key, value in rows:
         line = b'{"id":%s,"key":%s,"value":%s' % (jsontext.dumps(id.decode()), key, value)
+        if b"\0" in line:
+            raise DamagedRow("index of a view")
         yield b'%s,"doc":%s}' % (line, _included(db, id.decode(), value, query)) if query.include_docs else line + b"}"
 
 
@@ -152,4 +157,5 @@ def _json(db: sqlite3.Connection, stored: store.Stored | None, query: Query) -> 
         return b"null"
     if query.attachments and not is_plain(stored.body):
         return jsontext.dumps(store.as_doc(db, stored, attachments=True))
+    stored.doc()  # Refuses damaged bytes, which would otherwise go out as they are.
     return stored.json()

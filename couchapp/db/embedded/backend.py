@@ -5,19 +5,20 @@ from __future__ import annotations
 import sqlite3
 import threading
 import weakref
-from collections.abc import Generator, Iterator
-from contextlib import suppress
+from collections.abc import Generator, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from couchapp.base import jsontext, progress
-from couchapp.base.documents import DESIGN, Entry, entries_of, storable_body
-from couchapp.base.errors import CouchAppError, DatabaseError, RecordError
+from couchapp.base.documents import DESIGN, DamagedDocuments, Entry
+from couchapp.base.errors import CouchAppError, DatabaseError, Place, RecordError
 from couchapp.base.jsontext import Doc
 from couchapp.db import params as parameters
-from couchapp.db.backend import Backend, Outcome
-from couchapp.db.embedded import store
-from couchapp.db.embedded.file import File
+from couchapp.db.backend import DATE_MARGIN, Backend, Outcome, Write, WriteFunction
+from couchapp.db.changes import FeedRow
+from couchapp.db.embedded import feed, store, verify
+from couchapp.db.embedded.file import DamagedRow, File
 from couchapp.db.results import Dropped, ViewResult
 
 if TYPE_CHECKING:
@@ -27,21 +28,27 @@ T = TypeVar("T")
 
 
 class Embedded(Backend):
-    def __init__(self, path: str, create: bool) -> None:
-        self.file = File(path, create)
+    def __init__(self, path: str, create: bool, read_only: bool = False) -> None:
+        self.file = File(path, create, read_only)
         self.name, self.label = Path(path).stem, path
         self._indexes: dict[str, tuple[str, Index]] = {}  # By design id, with the revision.
         self._building: dict[str, threading.Lock] = {}
         self._background: list[threading.Thread] = []
-        self._readings: weakref.WeakSet[Generator[Any, None, None]] = weakref.WeakSet()
+        # Each has a lock, which is held by the thread that is advancing or closing it.
+        self._readings = weakref.WeakKeyDictionary[Generator[Any, None, None], threading.Lock]()
+        self._is_closing = False
 
     def close(self) -> None:
         for thread in self._background:
             thread.join()
-        for reading in list(self._readings):
-            with suppress(ValueError):  # Another thread is reading it just now.
-                reading.close()
-        self.file.close()
+        self._is_closing = True
+        is_being_read = False
+        for reference in self._readings.keyrefs():
+            if (reading := reference()) is None:
+                continue
+            if not _close_if_idle(reading, self._readings[reading]):
+                is_being_read = True  # The thread that is advancing it will close it.
+        self.file.close(leave_busy=is_being_read)
 
     def info(self) -> Doc:
         with self.file.reading() as db:
@@ -74,25 +81,77 @@ class Embedded(Backend):
             row = db.execute("SELECT data FROM attachments WHERE id = ? AND name = ?", (stored.id, name)).fetchone()
         if not row:
             raise DatabaseError("Document is missing attachment", 404, "not_found")
-        return jsontext.loads(stored.body)["_attachments"][name]["content_type"], row[0]
+        return stored.doc()["_attachments"][name]["content_type"], row[0]
 
     def store(self, entries: list[Entry], update: bool) -> list[Outcome]:
         with self.file.writing() as db:
             return store.Writer(db, self.name).store(entries, update)
 
-    def put(self, doc: Doc) -> str:
-        (entry,) = entries_of([doc], storable_body)
-        if isinstance(entry, RecordError):
-            raise entry
+    def write(self, writes: list[Write]) -> list[str | DatabaseError]:
+        with self.file.writing(durable=True) as db:
+            return store.Writer(db, self.name).write(writes)
+
+    @contextmanager
+    def transaction(self) -> Iterator[WriteFunction]:
+        with self.file.writing(durable=True) as db:
+            yield store.Writer(db, self.name).write
+
+    def finish_writing(self) -> None:
+        self.file.checkpoint()
+
+    def changes(self, since: str, include_docs: bool) -> Iterator[FeedRow]:
+        return self._until_closed(self._changes(since, include_docs))
+
+    def latest_token(self) -> str:
+        with self.file.reading() as db:
+            return feed.latest_token(db)
+
+    def identity(self, token: str = "0") -> str:
+        with self.file.reading() as db:
+            (uuid,) = db.execute("SELECT uuid FROM state").fetchone()
+            return "" if feed.position(db, token) is None else str(uuid)
+
+    def dates(self, ids: Sequence[str]) -> dict[str, tuple[float, float]]:
+        with self.file.reading() as db:
+            return feed.dates(db, ids)
+
+    def added_dates(self) -> Iterator[tuple[str, float]]:
+        return self._until_closed(self._added_dates())
+
+    def keep_added_dates(self, added: Mapping[str, float]) -> None:
         with self.file.writing() as db:
-            old = store.fetch(db, entry.id)
-            if old and not old.deleted and old.rev != doc.get("_rev"):
-                raise DatabaseError("Document update conflict.", 409, "conflict")
-            (outcome,) = store.Writer(db, self.name).store([entry], update=True)
-            if isinstance(outcome, DatabaseError):
-                raise outcome
-            new = store.fetch(db, entry.id)
-            return new.rev if new else "0-0"
+            feed.keep_added_dates(db, added)
+
+    def token_before(self, time: float) -> str:
+        with self.file.reading() as db:
+            return feed.token_before(db, time - DATE_MARGIN)
+
+    def is_past(self, token: str, time: float) -> bool:
+        with self.file.reading() as db:
+            return feed.is_past(db, token, time)
+
+    def wait_for_writers(self) -> None:
+        self.file.wait_for_writers()
+
+    def earliest_date(self) -> float | None:
+        with self.file.reading() as db:
+            return feed.earliest_date(db)
+
+    def ids_between(self, start: str, end: str | None, limit: int | None = None, descending: bool = False) -> list[str]:
+        order = "DESC" if descending else "ASC"
+        bounds = (start.encode(errors="replace"), b"\xff" if end is None else end.encode(errors="replace"))
+        query = f"SELECT id FROM docs WHERE id >= ? AND id < ? AND NOT deleted ORDER BY id {order} LIMIT ?"
+        with self.file.reading() as db:
+            return [id.decode() for (id,) in db.execute(query, (*bounds, -1 if limit is None else limit))]
+
+    def problems(self) -> Iterator[str]:
+        is_sound = True
+        with self.file.reading() as db:
+            for problem in verify.problems(db):
+                is_sound = False
+                yield problem
+        if not is_sound:
+            yield self.file.repair_advice()
 
     def designs(self) -> list[Doc]:
         with self.file.reading() as db:
@@ -121,15 +180,49 @@ class Embedded(Backend):
 
     def _until_closed(self, reading: Generator[T, None, None]) -> Generator[T, None, None]:
         """Let `close` end a reading. Its cursors would keep the file open, and Windows could not move or delete it."""
-        self._readings.add(reading)
-        yield from reading
-        self.file.check_open()
+        lock = self._readings[reading] = threading.Lock()
+        try:
+            while not self._is_closing:
+                with lock:
+                    item = next(reading, None)
+                if self._is_closing:
+                    break
+                if item is None:
+                    return
+                yield item
+        finally:
+            _close_if_idle(reading, lock)
+        raise self.file.closed_error()
+
+    def _changes(self, since: str, include_docs: bool) -> Generator[FeedRow, None, None]:
+        with self.file.reading() as db:
+            yield from feed.rows_after(db, since, include_docs)
+
+    def _added_dates(self) -> Generator[tuple[str, float], None, None]:
+        with self.file.reading() as db:
+            yield from feed.added_dates(db)
 
     def _records(self) -> Generator[Doc, None, None]:
+        damaged, count = [], 0
         with self.file.reading() as db:
             for row in db.execute("SELECT id, rev, deleted, body FROM docs WHERE NOT deleted ORDER BY id"):
-                if not row[0].startswith(DESIGN.encode()):
-                    yield store.as_doc(db, store.Stored(*row), attachments=True)
+                stored = store.Stored(*row)
+                count += 1
+                try:
+                    doc = store.as_doc(db, stored, attachments=True)
+                except DamagedRow as damage:
+                    cause = f"the {damage} is damaged. For what to do, run: couchapp check {self.label}"
+                    data = stored.body if isinstance(stored.body, bytes) else b""
+                    damaged.append(RecordError(Place(self.label), cause, data))
+                    continue
+                if not doc["_id"].startswith(DESIGN):
+                    yield doc
+            (expected,) = db.execute("SELECT live FROM state").fetchone()
+        if count != expected:
+            cause = f"it is damaged: {count:,} of its {expected:,} documents were found. Restore a backup."
+            damaged.append(RecordError(Place(self.label), cause))
+        if damaged:
+            raise DamagedDocuments(damaged)
 
     def _answer(self, design: str | None, view: str, query: parameters.Query) -> Generator[Any, None, None]:
         """Yields the head and the dropped documents, then the rows, all from one snapshot."""
@@ -151,7 +244,7 @@ class Embedded(Backend):
             if query.update == "true":
                 self._update(index)
             with self.file.reading() as db:
-                stored = index.stored(db, view)
+                stored = index.find_view(db, view)
                 if not stored and query.update == "true":
                     continue  # Another process has just compacted it away.
                 stored = stored or StoredView(0, 0, 0, 0)
@@ -208,3 +301,14 @@ def _dropped(db: sqlite3.Connection, index: Index, view: StoredView) -> Dropped 
         "SELECT id, fault FROM dropped WHERE view = ? ORDER BY id LIMIT 1", (view.number,)
     ).fetchone()
     return Dropped(view.dropped, id.decode(), index.sandbox.explain(jsontext.loads(fault)))
+
+
+def _close_if_idle(reading: Generator[Any, None, None], lock: threading.Lock) -> bool:
+    """Close `reading`, unless its `lock` is taken. It never waits, because the garbage collector may call it."""
+    if not lock.acquire(blocking=False):
+        return False
+    try:
+        reading.close()
+    finally:
+        lock.release()
+    return True

@@ -11,11 +11,12 @@ from typing import NamedTuple
 
 from couchapp.base import jsontext, progress, workers
 from couchapp.base.documents import DESIGN, batched
-from couchapp.base.errors import DatabaseError
+from couchapp.base.errors import DatabaseError, DesignError
 from couchapp.base.jsontext import Doc
 from couchapp.db.embedded import collation, mapper, spans
 from couchapp.db.embedded.file import File, insert
 from couchapp.db.embedded.reducers import Reducer, reducer_for
+from couchapp.db.embedded.store import Stored
 from couchapp.design.document import index_definition, views_of
 from couchapp.js import engine
 from couchapp.js.sandbox import Sandbox, is_javascript
@@ -69,7 +70,7 @@ class Index:
         source = self.views[view].get("reduce")
         return None if source is None else reducer_for(source, self.sandbox, view)
 
-    def stored(self, db: sqlite3.Connection, view: str) -> StoredView | None:
+    def find_view(self, db: sqlite3.Connection, view: str) -> StoredView | None:
         row = db.execute(
             "SELECT views.number, total, dropped, seq FROM indexes JOIN views ON owner = indexes.number "
             "WHERE signature = ? AND name = ?",
@@ -98,17 +99,21 @@ class Index:
         most = max(100, min(_JOB_DOCUMENTS, (task.total or 0) // (12 * workers.CORES)))
         jobs = batched(mappable, lambda row: row[2], _JOB_BYTES, most)
         complete = True
-        for job, parts in workers.overlapped(lambda job: (job, list(self._mapped(plan, job))), jobs):
-            for part in parts:
+        for job, whole in workers.overlapped(lambda job: (job, self._map_batch(plan, job)), jobs):
+            seen = 0
+            for part in [whole] if whole else self._map_singly(plan, job):
+                seen += part.seen
                 insert(db, "new_rows", 6, part.rows)
                 insert(db, "new_emitted", 2, part.emitted)
                 for view, id, fault in part.faults:
                     if fault["fatal"]:
                         raise self._failure(
-                            view, id, f"failed so that CouchDB would answer no query: {self.sandbox.explain(fault)}"
+                            view,
+                            id,
+                            f"failed in a way that stops every query on CouchDB: {self.sandbox.explain(fault)}",
                         )
                     db.execute("INSERT INTO new_dropped VALUES (?, ?, ?)", (view, id, jsontext.dumps(fault)))
-            complete &= sum(part.seen for part in parts) == len(job)
+            complete &= seen == len(job)
             task.done = job[-1][0] - since
         return complete
 
@@ -123,39 +128,60 @@ class Index:
         with progress.task(f"Indexing {self.title}", target - (since or 0)) as task:
             if since:
                 db.execute("INSERT INTO changed SELECT id FROM docs WHERE seq > ?", (since,))
-            complete = self.stage(file, db, since or 0, task)
+            try:
+                complete = self.stage(file, db, since or 0, task)
+            except DesignError:
+                for row in db.execute("SELECT id, rev, deleted, body FROM docs WHERE seq > ?", (since or 0,)):
+                    Stored(*row).doc()  # Raises if a damaged document is the cause, and not the view.
+                raise
             db.commit()
             file.lock(db)
             reached = self._reached(db)
-            if reached == since:
-                self._merge(db, target)
-            else:  # Another process was quicker.
+            if reached != since:  # Another process was quicker.
                 complete = reached is not None and reached >= target
+            elif complete:
+                self._merge(db, target)
+            else:  # Documents changed while they were mapped. Now that writers must wait, those are mapped again.
+                self._merge(db, self._stage_again(file, db, target))
+                complete = True
             for table in _STAGING:
                 db.execute(f"DROP TABLE temp.{table}")
             db.commit()
         return complete
 
+    def _stage_again(self, file: File, db: sqlite3.Connection, since: int) -> int:
+        """Replace the staged rows of the documents written after `since`. Returns the latest sequence number."""
+        (latest,) = db.execute("SELECT seq FROM state").fetchone()
+        newer = "SELECT id FROM docs WHERE seq > ?"
+        for table in ("new_rows", "new_emitted", "new_dropped"):
+            db.execute(f"DELETE FROM {table} WHERE id IN ({newer})", (since,))
+        db.execute(f"INSERT INTO changed {newer}", (since,))
+        self.stage(file, db, since, progress.Task(self.title, latest - since))
+        return int(latest)
+
     def _reached(self, db: sqlite3.Connection) -> int | None:
         row = db.execute("SELECT seq FROM indexes WHERE signature = ?", (self.signature,)).fetchone()
         return int(row[0]) if row else None
 
-    def _mapped(self, plan: mapper.Plan, job: list[tuple[int, bytes, int]]) -> Iterator[mapper.Mapped]:
-        """Map a batch. If it hits a limit, narrow down to the document, and then to the view."""
-        seqs = [row[0] for row in job]
+    def _map_batch(self, plan: mapper.Plan, job: list[tuple[int, bytes, int]]) -> mapper.Mapped | None:
+        """None if the batch passes a limit."""
         try:
-            yield engine.guarded(mapper.map_documents, plan, seqs, _HASTY_SECONDS)
-            return
+            return engine.guarded(mapper.map_documents, plan, [row[0] for row in job], _HASTY_SECONDS)
         except engine.Stopped:
-            pass
+            return None
+
+    def _map_singly(self, plan: mapper.Plan, job: list[tuple[int, bytes, int]]) -> Iterator[mapper.Mapped]:
+        """Map a batch that passed a limit. Narrow down to the document, and then to the view."""
         if len(job) > 1:
             for row in job:
-                yield from self._mapped(plan, [row])
+                alone = self._map_batch(plan, [row])
+                yield from [alone] if alone else self._map_singly(plan, [row])
             return
+        seqs = [job[0][0]]
         for position, name in enumerate(self.views):
-            alone = plan._replace(program=self.sandbox.program(views=[name]), raw=plan.raw[position : position + 1])
+            one_view = plan._replace(program=self.sandbox.program(views=[name]), raw=plan.raw[position : position + 1])
             try:
-                engine.guarded(mapper.map_documents, alone, seqs, engine.SECONDS)
+                engine.guarded(mapper.map_documents, one_view, seqs, engine.SECONDS)
             except engine.Stopped as stop:
                 raise self._failure(position, job[0][1], str(stop)) from None
         yield engine.guarded(mapper.map_documents, plan, seqs, engine.SECONDS * len(self.views))

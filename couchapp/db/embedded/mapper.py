@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections import Counter
+import pickle
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from itertools import chain
@@ -11,13 +11,16 @@ from typing import Any, NamedTuple
 
 from couchapp.base import jsontext
 from couchapp.base.documents import batched
+from couchapp.base.errors import DatabaseError
 from couchapp.db.embedded import collation
 from couchapp.db.embedded.file import bindable, open_for_reading
 from couchapp.db.embedded.store import Stored
 from couchapp.js import engine
-from couchapp.js.sandbox import MapOutcome, mapped_here
+from couchapp.js.sandbox import MAX_CHARACTERS, MAX_ROWS, MapOutcome, map_lazily
 
+_SEPARATOR = b"\1"  # JSON never holds it.
 _CALL_BYTES = 2**20
+_MAX_BYTES = 3 * MAX_CHARACTERS  # In UTF-8.
 
 
 class Plan(NamedTuple):
@@ -32,10 +35,25 @@ class Plan(NamedTuple):
 class Mapped(NamedTuple):
     """Views go by their position. `seen` counts the documents, as some may have changed meanwhile."""
 
-    rows: list[Any]  # Flattened: view, key, id, n, key_json, value_json
+    # The columns of the rows are packed, so that they take little memory while they wait to be stored.
+    packed: bytes  # Pickled: view, key, id, n
+    keys_json: bytes  # Parted by _SEPARATOR, as are the values.
+    values_json: bytes
     emitted: list[Any]  # Flattened: id, the keys of each view
     faults: list[tuple[int, bytes, Any]]  # view, id, what was thrown
     seen: int
+
+    @property
+    def rows(self) -> list[Any]:
+        """Flattened: view, key, id, n, key_json, value_json."""
+        if not self.keys_json:
+            return []
+        texts = [bytearray(joined).split(_SEPARATOR) for joined in (self.keys_json, self.values_json)]
+        columns = [*pickle.loads(self.packed), *texts]
+        rows: list[Any] = [None] * (len(columns) * len(columns[0]))
+        for at, column in enumerate(columns):
+            rows[at :: len(columns)] = column
+        return rows
 
 
 def encoder(raw: bool) -> collation.Encode:
@@ -43,34 +61,50 @@ def encoder(raw: bool) -> collation.Encode:
 
 
 def map_documents(plan: Plan, seqs: list[int], seconds: float) -> Mapped:
+    """The rows that `plan` gives for the documents with the sequence numbers `seqs`. `seconds` limits each step.
+
+    Raises Stopped if there are too many rows to hold at once; the caller then asks for fewer documents.
+    """
     # Gathered by column, which takes no Python step for each row.
     columns: list[list[Any]] = [[] for _ in range(6)]
     views, all_sort_keys, ids, places, all_keys, all_values = columns
-    emitted, faults, seen = [], [], 0
+    emitted, faults, seen, size = [], [], 0, 0
     for id, outcomes in _outcomes(plan, seqs, seconds):
         seen += 1
         of_views, before = [], len(views)
         for view, cells in enumerate(outcomes):
             if isinstance(cells, dict):
                 faults.append((view, id, cells))
-                cells = []
-            keys = cells[0::2]
+            if not cells or isinstance(cells, dict):
+                of_views.append(b"")
+                continue
+            keys, values = cells[0::2], cells[1::2]
+            size += sum(map(len, cells))
+            if len(views) + len(keys) > MAX_ROWS or size > _MAX_BYTES:
+                raise _too_much(id, len(seqs))
             of_views.append(b",".join(keys))
-            if keys:
-                values = cells[1::2]
-                sort_keys = list(map((_RAW_KEYS if plan.raw[view] else _UNICODE_KEYS).__getitem__, keys))
-                views += [view] * len(keys)
-                all_sort_keys += sort_keys
-                places += _places(sort_keys, keys, values) if len(keys) > 1 else (0,)
-                all_keys += keys
-                all_values += values
+            sort_keys = list(map((_RAW_KEYS if plan.raw[view] else _UNICODE_KEYS).__getitem__, keys))
+            views += [view] * len(keys)
+            all_sort_keys += sort_keys
+            places += _places(sort_keys, keys, values) if len(keys) > 1 else (0,)
+            all_keys += keys
+            all_values += values
         if len(views) > before:
-            ids += [id] * (len(views) - before)
+            ids += bindable([id]) * (len(views) - before)
             emitted.append((id, b"[[%s]]" % b"],[".join(of_views)))
-    rows: list[Any] = [None] * (len(columns) * len(views))
-    for at, column in enumerate(columns):
-        rows[at :: len(columns)] = column if column is views or column is places else bindable(column)
-    return Mapped(rows, bindable(chain.from_iterable(emitted)), faults, seen)
+    packed = pickle.dumps([views, bindable(all_sort_keys), ids, places], pickle.HIGHEST_PROTOCOL)
+    keys_json, values_json = _SEPARATOR.join(all_keys), _SEPARATOR.join(all_values)
+    return Mapped(packed, keys_json, values_json, bindable(chain.from_iterable(emitted)), faults, seen)
+
+
+def _too_much(id: bytes, documents: int) -> Exception:
+    if documents > 1:
+        return engine.Stopped("emitted more than fits in one batch.")
+    reason = (
+        f"On document {id.decode()!r}, the maps of one design document together emitted more than {MAX_ROWS:,} rows "
+        f"or {MAX_CHARACTERS:,} characters, the limit. Emit less, or move some views to another design document."
+    )
+    return DatabaseError(reason, 500, "os_process_error")
 
 
 def _outcomes(plan: Plan, seqs: list[int], seconds: float) -> Iterator[tuple[bytes, list[MapOutcome]]]:
@@ -82,7 +116,7 @@ def _outcomes(plan: Plan, seqs: list[int], seconds: float) -> Iterator[tuple[byt
         docs = ((row[1], _text(row, plan.local_seq)) for row in found if row[0] in wanted)
         for batch in batched(docs, lambda doc: len(doc[1]), _CALL_BYTES):
             ids, texts = zip(*batch, strict=True)
-            yield from zip(ids, mapped_here(plan.program, texts, seconds), strict=True)
+            yield from zip(ids, map_lazily(plan.program, texts, seconds), strict=True)
 
 
 def _text(row: tuple[Any, ...], local_seq: bool) -> bytes:
@@ -92,14 +126,19 @@ def _text(row: tuple[Any, ...], local_seq: bool) -> bytes:
 
 def _places(sort_keys: list[bytes], keys: list[bytes], values: list[bytes]) -> Iterable[int]:
     """CouchDB orders one document's rows for one key by value, in raw order."""
-    places = list(range(len(keys)))
-    if len(set(sort_keys)) < len(set(zip(keys, values, strict=True))):
-        counts = Counter(sort_keys)
-        sharing = [at for at in places if counts[sort_keys[at]] > 1]
-        ranked = sorted([(_RAW_KEYS[keys[at]], _RAW_KEYS[values[at]], at) for at in sharing])
-        for place, (_, _, at) in zip(sharing, ranked, strict=True):
-            places[at] = place
-    return places
+    places = range(len(keys))
+    distinct = len(set(sort_keys))
+    if distinct == len(keys):
+        return places
+    ranks: list[Any]
+    if distinct < len(set(keys)):  # Keys that sort as equal are spelled differently, and the spelling counts first.
+        ranks = [(_RAW_KEYS[key], _RAW_KEYS[value]) for key, value in zip(keys, values, strict=True)]
+    elif len(set(values)) == 1:
+        return places
+    else:
+        ranks = list(map(_RAW_KEYS.__getitem__, values))
+    in_order = sorted(places, key=ranks.__getitem__)
+    return sorted(places, key=in_order.__getitem__)  # Where each row stands in that order.
 
 
 class _SortKeys(dict[bytes, bytes]):

@@ -24,6 +24,8 @@ _STATISTICS = ("sum", "count", "min", "max", "sumsqr")
 class Reducer:
     """Works on many groups a call, as a call into V8 is dear. Partial results are JSON values."""
 
+    needs_rows = True  # If not, the partial result of some rows is their number.
+
     def reduce(self, groups: Sequence[Rows]) -> list[Any]:
         return [self._of_rows(rows) for rows in groups]
 
@@ -81,6 +83,8 @@ def _is_number(value: Any) -> bool:
 
 
 class _Count(Reducer):
+    needs_rows = False
+
     def _of_rows(self, rows: Rows) -> Any:
         return len(rows)
 
@@ -127,7 +131,7 @@ class _Sum(Reducer):
             return dict(sorted((total | value | both).items()))
         if type(total) is not int or total:
             raise DatabaseError(
-                f"The _sum of {self.view} met both objects and numbers. Emit one kind only.", 500, "case_clause"
+                f"The _sum of {self.view} received both objects and numbers. Emit only one kind.", 500, "case_clause"
             )
         return value
 
@@ -151,7 +155,7 @@ class _Stats(Reducer):
             return list(map(self._statistics, value))
         if isinstance(value, dict) and all(_is_number(value.get(name)) for name in _STATISTICS):
             return {name: value[name] for name in _STATISTICS}
-        raise self._invalid(f"{jsontext.text(value)[:80]}, which is no number")
+        raise self._invalid(f"{jsontext.text(value)[:80]}, which is not a number")
 
     def _merged(self, left: Any, right: Any) -> Any:
         if isinstance(left, list) and isinstance(right, list):
@@ -162,7 +166,10 @@ class _Stats(Reducer):
         return {name: left[name] + right[name] for name in _STATISTICS} | extremes
 
     def _invalid(self, what: str) -> DatabaseError:
-        reason = f"The _stats of {self.view} met {what}. Correct the map; till then no view of this design answers."
+        reason = (
+            f"The _stats of {self.view} received {what}. Correct the map. "
+            "Until then, no view of this design document can be queried."
+        )
         return DatabaseError(reason, 500, "invalid_value")
 
 

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import sqlite3
 from collections.abc import Iterable, Iterator
-from itertools import chain, groupby, islice
+from itertools import chain, pairwise
 from operator import itemgetter
 from typing import Any, NamedTuple
 
@@ -17,6 +17,7 @@ from couchapp.db.embedded.collation import AFTER_ALL
 from couchapp.db.embedded.reducers import Reducer
 
 Bound = tuple[bytes, bytes]
+Piece = tuple[Bound, Bound]  # The start and the end of a span to be.
 Row = tuple[bytes, bytes, bytes, bytes]  # key, id, key_json, value_json
 
 START: Bound = (b"", b"")
@@ -27,6 +28,15 @@ _MOST_ROWS = 256
 _FREQUENT = 16
 _VALUE = itemgetter(3)
 _SPAN_OF = "FROM spans WHERE view = ? AND (key, id) <= (?, ?) ORDER BY key DESC, id DESC LIMIT 1"
+_SIZE_AND_ENDS = (
+    f"SELECT (SELECT count(*) FROM rows WHERE {BETWEEN}), "
+    f"(SELECT key_json FROM rows WHERE {BETWEEN} ORDER BY key, id, n LIMIT 1), "
+    f"(SELECT key_json FROM rows WHERE {BETWEEN} ORDER BY key DESC, id DESC, n DESC LIMIT 1)"
+)
+_IDS_OF_KEY = "SELECT id FROM rows WHERE view = :view AND key = :key"
+_ID_AFTER_SPAN = (
+    f"{_IDS_OF_KEY} AND id > ({_IDS_OF_KEY} AND id >= :id ORDER BY id LIMIT 1 OFFSET :rows - 1) ORDER BY id LIMIT 1"
+)
 
 
 class Span(NamedTuple):
@@ -116,16 +126,12 @@ def refresh(db: sqlite3.Connection, view: int, touched: str, reducer: Reducer | 
         ranges.append((low, _next_start(db, view, start, ">")))
     for low, high in ranges:
         db.execute(f"DELETE FROM spans WHERE {BETWEEN}", (view, *low, *high))
-    pieces = (piece for low, high in ranges for piece in _cut(rows_between(db, view, low, high), low))
-    for batch in batched(pieces, lambda piece: 40 * len(piece[1]) + sum(map(len, map(_VALUE, piece[1]))), 2**20):
-        reductions: list[Any] = reducer.reduce([rows for _, rows in batch]) if reducer else [None] * len(batch)
-        db.executemany(
-            "INSERT INTO spans VALUES (?, ?, ?, NULL, ?, ?, ?, ?)",
-            [
-                (view, *start, len(rows), rows[0][2], rows[-1][2], reducer and reducer.saved(reduction))
-                for (start, rows), reduction in zip(batch, reductions, strict=True)
-            ],
-        )
+    pieces = (piece for low, high in ranges for piece in _cut(db, view, low, high))
+    if reducer and reducer.needs_rows:
+        described = _reduced(db, view, pieces, reducer)
+    else:
+        described = _counted(db, view, pieces, reducer)
+    db.executemany("INSERT INTO spans VALUES (?, ?, ?, NULL, ?, ?, ?, ?)", described)
     db.execute(
         "UPDATE spans SET key = x'', id = x'' WHERE view = :view AND (key, id) = "
         "(SELECT key, id FROM spans WHERE view = :view ORDER BY key, id LIMIT 1)",
@@ -149,37 +155,55 @@ def _next_start(db: sqlite3.Connection, view: int, bound: Bound, test: str) -> B
     return found.fetchone() or END
 
 
-def _cut(rows: Iterable[Row], start: Bound) -> Iterator[tuple[Bound, list[Row]]]:
-    """Each span's start and rows. A key's first span starts before all its ids, so a look-up can use it whole."""
-    previous = None
-    for piece in _pieces(rows):
-        key, id = piece[0][:2]
-        yield start if previous is None else (key, id if key == previous else b""), piece
-        previous = piece[-1][0]
+def _reduced(db: sqlite3.Connection, view: int, pieces: Iterable[Piece], reducer: Reducer) -> Iterator[tuple[Any, ...]]:
+    """The row of `spans` for each piece."""
+    filled = ((start, list(rows_between(db, view, start, end))) for start, end in pieces)
+    for batch in batched(filled, lambda piece: 40 * len(piece[1]) + sum(map(len, map(_VALUE, piece[1]))), 2**20):
+        reductions = reducer.reduce([rows for _, rows in batch])
+        for (start, rows), reduction in zip(batch, reductions, strict=True):
+            yield view, *start, len(rows), rows[0][2], rows[-1][2], reducer.saved(reduction)
 
 
-def _pieces(rows: Iterable[Row]) -> Iterator[list[Row]]:
-    rare: list[Row] = []
-    for _, of_key in groupby(rows, itemgetter(0)):
-        piece = list(islice(of_key, _FREQUENT))
-        if rare and (len(piece) == _FREQUENT or len(rare) >= _MOST_ROWS):
-            yield rare
-            rare = []
-        if len(piece) < _FREQUENT:
-            rare += piece
-            continue
-        yield from _of_one_key(piece, of_key)  # noqa: B031 - the rest of the same group.
-    if rare:
-        yield rare
+def _counted(
+    db: sqlite3.Connection, view: int, pieces: Iterable[Piece], reducer: Reducer | None
+) -> Iterator[tuple[Any, ...]]:
+    """As `_reduced`, where only the number of rows matters. They need not leave SQLite."""
+    for start, end in pieces:
+        size, first_json, last_json = db.execute(_SIZE_AND_ENDS, (view, *start, *end) * 3).fetchone()
+        yield view, *start, size, first_json, last_json, reducer and reducer.saved(size)
 
 
-def _of_one_key(piece: list[Row], rest: Iterator[Row]) -> Iterator[list[Row]]:
-    """Full pieces, of which none parts the rows of one document."""
-    piece += islice(rest, _MOST_ROWS - len(piece))
-    for row in rest:
-        if row[1] == piece[-1][1]:
-            piece.append(row)
+def _cut(db: sqlite3.Connection, view: int, low: Bound, high: Bound) -> Iterator[Piece]:
+    """The new spans between two bounds. There are none if there are no rows."""
+    starts = _starts(db, view, low, high)
+    if next(starts, None):  # The first one starts at `low` instead.
+        yield from pairwise(chain([low], starts, [high]))
+
+
+def _starts(db: sqlite3.Connection, view: int, low: Bound, high: Bound) -> Iterator[Bound]:
+    """A key's first span starts before all its ids, so a look-up can use it whole."""
+    counts = db.execute(
+        f"SELECT key, count(*) FROM rows WHERE {BETWEEN} GROUP BY key ORDER BY key", (view, *low, *high)
+    )
+    room = 0  # For the rows of rare keys, in the latest span.
+    for key, count in counts:
+        if count >= _FREQUENT:
+            yield key, b""
+            room = 0
+        elif room > 0:
+            room -= count
         else:
-            yield piece
-            piece = [row, *islice(rest, _MOST_ROWS - 1)]
-    yield piece
+            yield key, b""
+            room = _MOST_ROWS - count
+        if count > _MOST_ROWS:
+            yield from _starts_within_key(db, view, max(low, (key, b"")), high)
+
+
+def _starts_within_key(db: sqlite3.Connection, view: int, start: Bound, high: Bound) -> Iterator[Bound]:
+    """The starts that follow `start` and have its key. None of them parts the rows of one document."""
+    key, id = start
+    while found := db.execute(_ID_AFTER_SPAN, {"view": view, "key": key, "id": id, "rows": _MOST_ROWS}).fetchone():
+        (id,) = found
+        if (key, id) >= high:
+            return
+        yield key, id

@@ -5,7 +5,10 @@ from __future__ import annotations
 import base64
 import binascii
 import hashlib
+import os
 import sqlite3
+import time
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
@@ -13,11 +16,15 @@ from couchapp.base import jsontext
 from couchapp.base.documents import DESIGN, LOCAL, Entry, is_plain, storable_body
 from couchapp.base.errors import DatabaseError, DesignError
 from couchapp.base.jsontext import Doc
-from couchapp.db.backend import Outcome, content_of
-from couchapp.db.embedded.file import insert
+from couchapp.db.backend import Outcome, Write, content_of
+from couchapp.db.embedded.file import DamagedRow, insert
 
 DESIGN_RANGE = (DESIGN.encode(), b"_design0")
 _LOCAL_REV = "0-1"
+_KEEP_FIRST_DATE = (
+    "INSERT OR IGNORE INTO added SELECT id, "
+    "(SELECT time FROM commits WHERE commits.seq >= docs.seq ORDER BY commits.seq LIMIT 1) FROM docs WHERE id = ?"
+)
 
 
 class Stored(NamedTuple):
@@ -29,9 +36,22 @@ class Stored(NamedTuple):
     body: bytes
 
     def json(self) -> bytes:
-        return jsontext.prepend(
-            b'"_id":%s,"_rev":"%s"' % (jsontext.dumps(self.id.decode()), self.rev.encode()), self.body
-        )
+        try:
+            members = b'"_id":%s,"_rev":"%s"' % (jsontext.dumps(self.id.decode()), self.rev.encode())
+            return jsontext.prepend(members, self.body)
+        except (ValueError, TypeError, AttributeError):
+            raise self.damage() from None
+
+    def doc(self) -> Doc:
+        try:
+            doc: Doc = jsontext.loads(self.json())
+        except ValueError:
+            raise self.damage() from None
+        return doc
+
+    def damage(self) -> DamagedRow:
+        id = self.id.decode(errors="replace") if isinstance(self.id, bytes) else self.id
+        return DamagedRow(f"document {id!r}")
 
 
 def fetch(db: sqlite3.Connection, id: str) -> Stored | None:
@@ -44,12 +64,14 @@ def fetch(db: sqlite3.Connection, id: str) -> Stored | None:
 
 
 def as_doc(db: sqlite3.Connection, stored: Stored, attachments: bool) -> Doc:
-    doc: Doc = jsontext.loads(stored.json())
+    doc = stored.doc()
     if attachments and "_attachments" in doc:
-        for name, data in db.execute("SELECT name, data FROM attachments WHERE id = ?", (stored.id,)):
-            stub = doc["_attachments"][name]
+        files = dict(db.execute("SELECT name, data FROM attachments WHERE id = ?", (stored.id,)))
+        for name, stub in doc["_attachments"].items():
+            if name not in files or _digest(files[name]) != stub["digest"]:
+                raise DamagedRow(f"attachment {name!r} of the document {doc['_id']!r}")
             del stub["stub"], stub["length"]
-            stub["data"] = base64.b64encode(data).decode()
+            stub["data"] = base64.b64encode(files[name]).decode()
     return doc
 
 
@@ -73,7 +95,8 @@ class Writer:
 
     def __init__(self, db: sqlite3.Connection, name: str) -> None:
         self.db, self.name = db, name
-        self.uuid, self.seq, self.live, self.deleted = db.execute("SELECT * FROM state").fetchone()
+        self.seq, self.live, self.deleted = db.execute("SELECT seq, live, deleted FROM state").fetchone()
+        self.mark = os.urandom(8).hex()
         self.validators = [design for design in designs(db) if "validate_doc_update" in design]
 
     def store(self, entries: list[Entry], update: bool) -> list[Outcome]:
@@ -94,8 +117,26 @@ class Writer:
                 except DatabaseError as refusal:
                     outcomes.append(refusal)
         self._apply(pending, outcomes)
-        self.db.execute("UPDATE state SET seq = ?, live = ?, deleted = ?", (self.seq, self.live, self.deleted))
         return outcomes
+
+    def write(self, writes: list[Write]) -> list[str | DatabaseError]:
+        """Store each document if its revision is the current one, by CouchDB's rules."""
+        outcomes: list[Outcome] = []
+        pending: dict[str, _Change] = {}
+        for entry, rev in writes:
+            old = fetch(self.db, entry.id)
+            try:
+                if entry.id in pending or _is_stale(old, entry, rev):
+                    raise DatabaseError("Document update conflict.", 409, "conflict")
+                pending[entry.id] = self._change(len(outcomes), entry, old)
+                outcomes.append("updated")
+            except DatabaseError as refusal:
+                outcomes.append(refusal)
+        self._apply(pending, outcomes)
+        return [
+            outcome if isinstance(outcome, DatabaseError) else pending[entry.id].new.rev
+            for (entry, _), outcome in zip(writes, outcomes, strict=True)
+        ]
 
     def _taken(self, ids: list[bytes]) -> set[str]:
         groups = (ids[start : start + 500] for start in range(0, len(ids), 500))
@@ -107,12 +148,17 @@ class Writer:
     def _is_same(self, old: Stored, entry: Entry) -> bool:
         if old.body == entry.body:
             return True
-        return jsontext.same(content_of(as_doc(self.db, old, attachments=True)), content_of(jsontext.loads(entry.body)))
+        with suppress(DamagedRow):  # A sound copy may replace a damaged one.
+            stored = as_doc(self.db, old, attachments=True)
+            return jsontext.same(content_of(stored), content_of(jsontext.loads(entry.body)))
+        return False
 
     def _change(self, position: int, entry: Entry, old: Stored | None) -> _Change:
         generation = int(old.rev.partition("-")[0]) + 1 if old else 1
         # A revision need only differ from every other, so the content is not hashed.
-        rev = f"{generation}-{self.uuid[:16]}{self.seq + position + 1:016x}"
+        rev = f"{generation}-{self.mark}{self.seq + position + 1:016x}"
+        if entry.id.startswith(LOCAL):
+            rev = _LOCAL_REV
         change = _Change(position, old, Stored(entry.id.encode(), rev, False, entry.body))
         if is_plain(entry.body) and not entry.id.startswith(DESIGN):
             return change
@@ -128,7 +174,7 @@ class Writer:
             except DesignError as fault:
                 raise DatabaseError(str(fault), 400, "invalid_design_doc") from None
         if "_attachments" in doc:
-            stubs = jsontext.loads(old.body).get("_attachments", {}) if old else {}
+            stubs = old.doc().get("_attachments", {}) if old and not is_plain(old.body) else {}
             doc["_attachments"] = _stubs(doc["_attachments"], stubs, generation, change.files)
         change.new = change.new._replace(deleted=deleted, body=storable_body(doc))
         return change
@@ -145,13 +191,19 @@ class Writer:
                     self.db.execute("INSERT INTO local_docs VALUES (?, ?)", (new.id, new.body))
                 continue
             if old:
+                self.db.execute(_KEEP_FIRST_DATE, (new.id,))
                 self.db.execute("DELETE FROM docs WHERE id = ?", (new.id,))
                 self.live, self.deleted = self.live - (not old.deleted), self.deleted - old.deleted
             if change.files or (old and not is_plain(old.body)):
                 self._attach(new.id, change.files)
             self.seq, self.live, self.deleted = self.seq + 1, self.live + (not new.deleted), self.deleted + new.deleted
             values += self.seq, *new
-        insert(self.db, "docs", 5, values)
+        if values:
+            insert(self.db, "docs", 5, values)
+            self.db.execute("UPDATE state SET seq = ?, live = ?, deleted = ?", (self.seq, self.live, self.deleted))
+            # Times never go back, even if the clock does.
+            (last_time,) = self.db.execute("SELECT time FROM commits ORDER BY seq DESC LIMIT 1").fetchone()
+            self.db.execute("INSERT INTO commits VALUES (?, ?, ?)", (self.seq, self.mark, max(last_time, time.time())))
 
     def _validate(self, design: Doc, pending: dict[str, _Change], outcomes: list[Outcome]) -> None:
         from couchapp.js.sandbox import Sandbox, is_javascript
@@ -170,7 +222,8 @@ class Writer:
             calls.append(b"[%s,%s]" % (with_history(change.new), with_history(change.old)))
         if calls and not is_javascript(design):
             raise DatabaseError(
-                f"{design['_id']} validates in {design['language']}, which only CouchDB runs. Delete it here."
+                f"{design['_id']} has a validator written in {design['language']}, which only CouchDB can run. "
+                "Delete it from this database."
             )
         for id, refusal in zip(judged, Sandbox(design).validate(self.name, calls), strict=True):
             if refusal:
@@ -182,6 +235,19 @@ class Writer:
                 self.db.execute("DELETE FROM attachments WHERE id = ? AND name = ?", (id, name))
         rows = [(id, name, data) for name, data in files.items() if data is not None]
         self.db.executemany("INSERT OR REPLACE INTO attachments VALUES (?, ?, ?)", rows)
+
+
+def _is_stale(old: Stored | None, entry: Entry, rev: str | None) -> bool:
+    """A deleted document is created again only without a revision. Local documents have no conflicts."""
+    if old is None or entry.id.startswith(LOCAL):
+        return False
+    if old.deleted:
+        return rev is not None and not (rev == old.rev and entry.is_deletion())
+    return rev != old.rev
+
+
+def _digest(data: bytes) -> str:
+    return "md5-" + base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode()
 
 
 def _stubs(given: object, old: Doc, generation: int, files: dict[str, bytes | None]) -> Doc:
@@ -205,7 +271,7 @@ def _stubs(given: object, old: Doc, generation: int, files: dict[str, bytes | No
         stubs[name] = {
             "content_type": str(item.get("content_type", "application/octet-stream")),
             "revpos": generation,
-            "digest": "md5-" + base64.b64encode(hashlib.md5(data, usedforsecurity=False).digest()).decode(),
+            "digest": _digest(data),
             "length": len(data),
             "stub": True,
         }

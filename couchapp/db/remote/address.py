@@ -7,6 +7,7 @@ import re
 from typing import NamedTuple
 from urllib.parse import quote, unquote, urlsplit
 
+from couchapp.base.addresses import is_web_address, split_login
 from couchapp.base.errors import UsageError
 
 _NAME = re.compile(r"[a-z][a-z0-9_$()+/-]{0,237}|_users|_replicator")
@@ -32,20 +33,14 @@ class Address(NamedTuple):
 
 def parse(url: str) -> Address:
     """Credentials come from the URL, or else from COUCHDB_USER and COUCHDB_PASSWORD."""
-    scheme, _, rest = url.partition("://")
-    # Everything up to the last @ is credentials, so a password may hold / # ? and @ unescaped.
-    login, _, rest = rest.rpartition("@")
-    try:
-        parts = urlsplit(f"{scheme}://{rest}")
-        sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-    except ValueError:
-        sound = False
-    if not sound:
-        raise UsageError(f"{scheme}://{rest} is no address of a CouchDB database. Write it {_EXAMPLE}.")
+    url, login = split_login(url)
+    if not is_web_address(url):
+        raise UsageError(f"{url} is not the address of a CouchDB database. Write it {_EXAMPLE}.")
+    parts = urlsplit(url)
     prefix, _, name = parts.path.rstrip("/").rpartition("/")
     if not _NAME.fullmatch(name := unquote(name)):
         raise UsageError(
-            f"{scheme}://{rest} must end in a database's name, {_EXAMPLE}. A name starts with a lower-case letter, "
+            f"{url} must end in a database's name, {_EXAMPLE}. A name starts with a lower-case letter, "
             "and has only those, digits and _$()+-. For an embedded database, name a file such as catalog.db."
         )
     user, colon, password = login.partition(":")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import logging
 import os
 from collections.abc import Mapping
 from typing import Any
@@ -13,6 +14,8 @@ from couchapp.base import http, jsontext
 from couchapp.base.errors import DatabaseError
 from couchapp.db.remote.address import Address
 
+log = logging.getLogger(__name__)
+
 _HEADERS = {"Accept": "application/json", "Content-Type": "application/json"}
 _LOGIN = "Put the user and password in the URL, or in COUCHDB_USER and COUCHDB_PASSWORD."
 
@@ -20,6 +23,7 @@ _LOGIN = "Put the user and password in the URL, or in COUCHDB_USER and COUCHDB_P
 class Session:
     def __init__(self, address: Address) -> None:
         self.address = address
+        self._has_warned_of_quorum = False
         self.client = http.Client(os.environ.get("COUCHDB_CA_FILE"), "COUCHDB_CA_FILE")
         if address.credentials:  # As bytes, since requests would encode text as Latin-1.
             user, password = (part.encode(errors="surrogateescape") for part in address.credentials)
@@ -39,6 +43,8 @@ class Session:
             ) from None
         if response.status_code >= 300:
             raise self._refusal(response)
+        if response.status_code == 202 and not url.endswith("/_view_cleanup") and "/_compact" not in url:
+            self._warn_of_quorum()
         return response
 
     def json(self, method: str, url: str, body: bytes | None = None, **options: Any) -> Any:
@@ -48,7 +54,7 @@ class Session:
         try:
             return jsontext.loads(content)
         except ValueError:
-            reason = f"{self.address.server} did not answer with whole JSON. Check that it is CouchDB's address."
+            reason = f"{self.address.server} did not answer with complete JSON. Check that it is CouchDB's address."
             raise DatabaseError(reason, 0, "no_answer") from None
 
     def request(self, method: str, url: str, body: Any = None, **_: Any) -> tuple[int, Mapping[str, str], io.BytesIO]:
@@ -57,15 +63,28 @@ class Session:
         self.parsed(response.content)
         return response.status_code, {"content-type": "application/json"}, io.BytesIO(response.content)
 
+    def _warn_of_quorum(self) -> None:
+        if not self._has_warned_of_quorum:
+            self._has_warned_of_quorum = True
+            log.warning(
+                "%s stored the documents on fewer nodes than its quorum, so one more failure could lose them. "
+                "Keep your files until all the nodes of the cluster run again, then repeat this command.",
+                self.address.url,
+            )
+
     def _refusal(self, response: requests.Response) -> DatabaseError:
         status, url = response.status_code, self.address.url
         try:
             body = jsontext.loads(response.content)
+            if isinstance(body, list):  # From _bulk_docs, with a result for each document.
+                body = next((result for result in body if "error" in result), {})
             error, reason = str(body["error"]), str(body.get("reason", body["error"]))
         except (ValueError, LookupError, TypeError, requests.RequestException):
             error = "no_answer"
-            reason = f"{self.address.server} answered {status} {response.reason}, and not as CouchDB does."
-            advice = "Try again later." if status in http.PASSING else "Check the address, and any proxy before it."
+            reason = f"{self.address.server} answered {status} {response.reason}, which is not a CouchDB answer."
+            advice = (
+                "Try again later." if status in http.PASSING else "Check the address, and any proxy in front of it."
+            )
             reason += f" {advice}"
         if status < 400:
             reason = f"{url} redirects to {response.headers.get('Location')}. Use that server's address instead."
@@ -83,6 +102,8 @@ class Session:
         elif status == 404 and ("does not exist" in reason or reason == "no_db_file"):
             error = "not_found"
             reason = f"{url}: no such database. Check the name, or make it with: couchapp load RECORDS {url}"
+        elif error == "nodedown":
+            reason = f"{url}: a part of the database is on a node that is down. Start it, then run the command again."
         elif status >= 500 and error != "no_answer":
             reason = f"{url} failed with {error}: {reason.rstrip('.')}. CouchDB's log says more."
         return DatabaseError(reason, status, error)

@@ -23,10 +23,43 @@ from couchapp.db.results import ViewResult
 
 _LONGEST_QUERY = 4000
 _IDLE_TIMEOUTS = 8
+_NO_LIMIT = 2**28 - 1  # CouchDB takes 2**28 to mean that no limit was given.
 _PASSING = http.PASSING - {500}  # A view's 500 is its own fault, and would come again.
 
 
 def query(session: Session, design: str | None, view: str, params: Doc) -> ViewResult:
+    """Ask for a view's rows. Without a limit, CouchDB would stop at its `query_limit` and not say so."""
+    wanted = params.get("limit", _NO_LIMIT)
+    try:
+        lines = _request(session, design, view, params | {"limit": wanted})
+    except DatabaseError as problem:
+        allowed = re.search(r"Limit is too large, must not exceed (\d+)", problem.reason)
+        if not allowed:
+            raise
+        lines = _in_pages(session, design, view, params, int(wanted), int(allowed[1]))
+    return ViewResult(next(lines), lines)
+
+
+def _in_pages(
+    session: Session, design: str | None, view: str, params: Doc, wanted: int, page_size: int
+) -> Generator[Any, None, None]:
+    count, skip = 0, int(params.get("skip", 0))
+    while count < wanted:
+        limit = min(page_size, wanted - count)
+        lines = _request(session, design, view, params | {"limit": limit, "skip": skip + count})
+        head = next(lines)
+        if count == 0:
+            yield head
+        end = count + limit
+        for line in lines:
+            count += 1
+            yield line
+        if count < end:
+            return
+
+
+def _request(session: Session, design: str | None, view: str, params: Doc) -> Generator[Any, None, None]:
+    """The properties before `rows`, then each row. It returns once the answer has started."""
     path = view if design is None else f"{DESIGN}{segment(design)}/_view/{segment(view)}"
     in_body: Doc = {}
     if len(_query_string(params)) > _LONGEST_QUERY:
@@ -40,7 +73,7 @@ def query(session: Session, design: str | None, view: str, params: Doc) -> ViewR
                 body = jsontext.dumps(in_body) if in_body else None
                 response = session.send("POST" if body else "GET", url, body, stream=True, passing=_PASSING)
                 lines = _answer(session, response)
-                return ViewResult(next(lines), lines)
+                return _resumed(next(lines), lines)
             except DatabaseError as problem:
                 if design is None or (problem.error != "timeout" and problem.status != 504):
                     raise
@@ -48,6 +81,12 @@ def query(session: Session, design: str | None, view: str, params: Doc) -> ViewR
                 if idle > _IDLE_TIMEOUTS:
                     raise
                 time.sleep(http.FIRST_PAUSE)
+
+
+def _resumed(head: Doc, lines: Generator[Any, None, None]) -> Generator[Any, None, None]:
+    with closing(lines):
+        yield head
+        yield from lines
 
 
 def _query_string(params: Doc) -> str:
@@ -88,7 +127,7 @@ def _failed(session: Session, rest: bytes) -> DatabaseError:
     said = re.search(r'"error".*', rest.decode(errors="replace"))
     detail = f" It said: {said[0][:300]}" if said else ""
     reason = (
-        f"The answer from {session.address.url} was cut off, so rows are missing.{detail} Ask again; "
+        f"The answer from {session.address.url} was cut off, so rows are missing.{detail} Run the query again; "
         "CouchDB's log says more."
     )
     return DatabaseError(reason, 0, "incomplete")

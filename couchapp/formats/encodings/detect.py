@@ -1,4 +1,4 @@
-"""Tell the encoding of text that does not declare one, or say that it cannot be told."""
+"""Detect the encoding of text that does not declare one, or ask the user to choose."""
 
 from __future__ import annotations
 
@@ -49,11 +49,12 @@ _CANDIDATES = {
 }
 _TWO_BYTE_PRIOR = 4  # These are offered but never chosen: without dictionaries, one looks like another.
 # Wrong code pages often look like these languages, which few catalogues are in.
-_SELDOM = {"is": 5, "sq": 3, "et": 2, "da": 1.5, "ca": 1}
+_RARE_LANGUAGES = {"is": 5, "sq": 3, "et": 2, "da": 1.5, "ca": 1}
 _OTHER_LANGUAGE = 2.5  # Catalogues mix languages, so a word may come from any at this price.
 _CLEAR_LEAD = 3.9  # The winner must be about 50 times as likely as any other reading.
-_POOR_FIT = 4.6  # Cost a character, beyond which the text is in none of the candidates.
+_POOR_FIT = 4.6  # Cost per character, beyond which the text is in none of the candidates.
 _SAMPLE_WORDS, _SAMPLE_RECORDS = 150, 20
+_ENOUGH_RECORDS = 5000  # With accents. A file may never have as many different words as the sample needs.
 _WORD = re.compile(rb"[A-Za-z\x80-\xff]+")
 _ASCII = bytes(range(128))
 
@@ -92,9 +93,9 @@ class _Evidence:
 
 
 def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallback: str | None = None) -> Encoding:
-    """The encoding of a file, from the text of its first records and from `blocks`, which hold all its text.
+    """Detect the encoding of the file called `name`, from the text of its first `records` and from `blocks`.
 
-    If the text does not decide, use `fallback` with a warning, or else raise EncodingError.
+    `blocks` hold all its text. If detection fails, use `fallback` with a warning, or else raise EncodingError.
     """
     evidence = _Evidence()
     for text in records:
@@ -102,7 +103,8 @@ def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallbac
             evidence.add_record(text)
         if evidence.utf8 - evidence.other > _SAMPLE_RECORDS:
             break  # A later record that is not UTF-8 will fail to decode, so it cannot be misread.
-        if len(evidence.words) >= _SAMPLE_WORDS and evidence.other - evidence.utf8 > _SAMPLE_RECORDS:
+        has_sample = len(evidence.words) >= _SAMPLE_WORDS or evidence.other >= _ENOUGH_RECORDS
+        if has_sample and evidence.other - evidence.utf8 > _SAMPLE_RECORDS:
             for block in blocks:
                 evidence.add_new_bytes(block)
             break
@@ -114,22 +116,27 @@ def choose(name: str, records: Iterable[bytes], blocks: Iterable[bytes], fallbac
     ranking = sorted(_rank(list(evidence.words)) + _two_byte_rivals(evidence))
     if not _is_decided(ranking, evidence):
         if fallback is None:
-            raise EncodingError(_question(name, ranking, evidence))
+            raise EncodingError(_ask_for_encoding(name, ranking, evidence))
         log.warning(
-            "%s: the text does not tell its encoding; reading as %s. Check the accents, or pass --encoding.",
+            "%s: its encoding cannot be detected; reading as %s. Check the accents, or pass --encoding.",
             name,
             fallback,
         )
         return LATIN1 if fallback == "cp1252" else named(fallback)
     winner = named(ranking[0][1])
     log.info("%s: reading as %s (detected).", name, winner.name)
-    if len(garbled := _garbled(evidence, winner.name)) > 1 and (other := _rank(garbled)[0][1]) != winner.name:
+    garbled = [word for word in _garbled_words(evidence, winner.name) if not _joins_a_question(word, winner.name)]
+    if len(garbled) > 1 and (other := _rank(garbled)[0][1]) != winner.name:
         readings = [", ".join(word.decode(codec, "replace") for word in garbled[:3]) for codec in (winner.name, other)]
         log.warning(
             "%s may mix encodings: %s would in %s be %s. Check those records.", name, readings[0], other, readings[1]
         )
     if winner.name == "cp1252" and "\ufffd" in evidence.seen.decode("cp1252", "replace"):
-        log.warning("%s holds bytes that cp1252 does not define; they are kept as control characters.", name)
+        log.warning(
+            "%s has bytes that are not text in cp1252. They are kept as control characters. "
+            "To list those records, use couchapp profile.",
+            name,
+        )
         return LATIN1
     return winner
 
@@ -153,38 +160,47 @@ def _two_byte_rivals(evidence: _Evidence) -> list[tuple[float, str]]:
 
 def _cost(words: list[str], languages: list[str]) -> float:
     table = [[letter_cost(word, language) for language in languages] for word in words]
-    prices = [_OTHER_LANGUAGE + _SELDOM.get(language, 0) for language in languages]
+    prices = [_OTHER_LANGUAGE + _RARE_LANGUAGES.get(language, 0) for language in languages]
     borrowed = [min(map(add, row, prices)) for row in table]
     columns = zip(languages, zip(*table, strict=True), strict=True)
-    letters = min(_SELDOM.get(language, 0) + sum(map(min, column, borrowed)) for language, column in columns)
+    letters = min(_RARE_LANGUAGES.get(language, 0) + sum(map(min, column, borrowed)) for language, column in columns)
     return letters + sum(map(shape_cost, words))
 
 
-def _garbled(evidence: _Evidence, codec: str) -> list[bytes]:
+def _garbled_words(evidence: _Evidence, codec: str) -> list[bytes]:
     """The words that have a symbol between their letters in this code page."""
     return [word for word in evidence.words if has_inner_symbol(word.decode(codec, "replace"))]
+
+
+def _joins_a_question(word: bytes, codec: str) -> bool:
+    """Whether the symbols in `word` only start Spanish sentences, as after the subfield code in `^c¿Qué`."""
+    sentences = re.split("[¿¡]", word.decode(codec, "replace"))
+    return all(text[:2].istitle() for text in sentences[1:]) and not any(map(has_inner_symbol, sentences))
 
 
 def _is_decided(ranking: list[tuple[float, str]], evidence: _Evidence) -> bool:
     characters = sum(len(word.translate(None, _ASCII)) for word in evidence.words)
     fits = ranking[0][1] not in TWO_BYTE and ranking[0][0] <= _POOR_FIT * characters + 12 * characters**0.5
-    fits = fits and len(_garbled(evidence, ranking[0][1])) <= 2 + len(evidence.words) // 8
+    fits = fits and len(_garbled_words(evidence, ranking[0][1])) <= 2 + len(evidence.words) // 8
     mostly_one_kind = evidence.other >= 2 * evidence.utf8
     return fits and mostly_one_kind and ranking[1][0] - ranking[0][0] >= _CLEAR_LEAD
 
 
-def _question(name: str, ranking: list[tuple[float, str]], evidence: _Evidence) -> str:
-    codecs = [codec for _, codec in ranking[:5]] + ["utf-8"] * bool(evidence.utf8)
+def _ask_for_encoding(name: str, ranking: list[tuple[float, str]], evidence: _Evidence) -> str:
+    codecs = [codec for _, codec in ranking[:5]]
+    if evidence.utf8:
+        codecs.append("utf-8")
 
     def disagreement(word: bytes) -> tuple[bool, int]:
         readings = [word.decode(codec, "replace") for codec in codecs]
         return len(set(readings[:2])) > 1, len(set(readings))
 
     line = re.sub(rb"^\d{6,}[#\x1e]", b"", evidence.words[max(evidence.words, key=disagreement)])  # Not the directory.
+    line = line.removesuffix(b"##")  # The marks that end an ISO record.
     shown = [re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", line.decode(codec, "replace")) for codec in codecs]
     return "\n".join(
         [
-            f"{name}: the text does not tell its encoding. Pass the option under which this line reads rightly:",
+            f"{name}: its encoding cannot be detected. Choose the option that shows this line correctly:",
             *(f"  --encoding {codec:<10} {text}" for codec, text in zip(codecs, shown, strict=True)),
             "If none does, name the code page of the computer that made the file.",
         ]

@@ -1,4 +1,4 @@
-"""How surprising a word is in each language: the evidence from which an encoding is told.
+"""How surprising a word is in each language: the evidence from which an encoding is detected.
 
 Costs are natural logarithms of odds, so they add up over letters and words.
 """
@@ -65,54 +65,90 @@ _UNLIKELY = re.compile(
 
 @lru_cache(maxsize=2**14)
 def shape_cost(word: str) -> float:
-    """The cost of what no language does: stray symbols, capitals in mid-word, mixed scripts."""
+    """The cost of what no language does in a `word`: stray symbols, capitals in the middle, mixed scripts."""
     cost = 4.0 * len(_UNLIKELY.findall(word.lower()))
     padded = f"  {word} "
     for earlier, before, letter, after in zip(padded, padded[1:], word, padded[3:], strict=False):
         if letter.isascii():
-            cost += 4 * (letter.isupper() and before.islower() and not before.isascii())
-        elif not _is_letter(letter):
-            cost += _PUNCTUATION if letter in _COMMON_MARKS else _SYMBOL if letter in _RARER_MARKS else _JUNK
-            if _is_letter(after):
-                cost += 6 * (_is_letter(before) and letter not in _MAY_JOIN_LETTERS)
-                cost += 4 * (before == " " and letter in "”»…†‰™ºª")
-            cost += 4 * (_is_letter(before) and letter in "¿¡«“‘„£¥¢§")
+            if letter.isupper() and before.islower() and not before.isascii():
+                cost += 4
+        elif _is_letter(letter):
+            cost += _case_cost(earlier, before, letter) + _neighbour_cost(earlier, before, letter, after)
         else:
-            if letter.isupper():
-                cost += 6 if before.islower() else 0.5 if before.isupper() else 2
-            elif letter.islower() and before.isupper() and earlier.isupper():
-                cost += 3
-            if letter < "\u0370":
-                cost += 2.5 * (not before.isascii() and not earlier.isascii()) + 2 * (before == after == " ")
-                cost += 5 * (letter < "\u0300" and before == letter and letter not in "äöõü")
-            else:
-                cost += 6 * any(near.isascii() and near.isalpha() for near in (before, after))
-                cost += 3 * (before == after == " ") + 6 * (letter in "ςםןךףץةى" and _is_letter(after))
+            cost += _symbol_cost(before, letter, after)
     if len(word) > 1 and all("\x7f" < letter < "\u0370" and _is_letter(letter) for letter in word):
         cost += 2 * len(word)
     return cost
 
 
+def _symbol_cost(before: str, symbol: str, after: str) -> float:
+    if symbol in _COMMON_MARKS:
+        cost = _PUNCTUATION
+    elif symbol in _RARER_MARKS:
+        cost = _SYMBOL
+    else:
+        cost = _JUNK
+    if _is_letter(before) and _is_letter(after) and symbol not in _MAY_JOIN_LETTERS:
+        cost += 6
+    if before == " " and _is_letter(after) and symbol in "”»…†‰™ºª":
+        cost += 4
+    if _is_letter(before) and symbol in "¿¡«“‘„£¥¢§":
+        cost += 4
+    return cost
+
+
+def _case_cost(earlier: str, before: str, letter: str) -> float:
+    if letter.isupper():
+        if before.islower():
+            return 6
+        return 0.5 if before.isupper() else 2
+    return 3 if letter.islower() and before.isupper() and earlier.isupper() else 0
+
+
+def _neighbour_cost(earlier: str, before: str, letter: str, after: str) -> float:
+    cost = 0.0
+    is_latin = letter < "\u0370"
+    if before == after == " ":
+        cost += 2 if is_latin else 3
+    if is_latin:
+        if not before.isascii() and not earlier.isascii():
+            cost += 2.5
+        if letter < "\u0300" and before == letter and letter not in "äöõü":
+            cost += 5
+    else:
+        if _touches_ascii_letter(before, after):
+            cost += 6
+        if letter in "ςםןךףץةى" and _is_letter(after):  # These forms only end a word.
+            cost += 6
+    return cost
+
+
+def _touches_ascii_letter(before: str, after: str) -> bool:
+    return any(near.isascii() and near.isalpha() for near in (before, after))
+
+
 @lru_cache(maxsize=2**14)
 def letter_cost(word: str, language: str) -> float:
-    """The cost of the word's letters beyond ASCII in one language."""
+    """The cost of the letters of `word` that are not ASCII, in `language`, a key of LETTERS."""
     costs = _costs(language)
     return sum(costs.get(letter, _FOREIGN_LETTER) for letter in word if letter > "\x7f" and _is_letter(letter))
 
 
 def two_byte_cost(word: bytes, codec: str) -> float:
-    """The cost of a word as Chinese, Japanese or Korean."""
+    """The cost of `word` as Chinese, Japanese or Korean in `codec`, a key of TWO_BYTE."""
     padded, cost = f" {word.decode(codec, 'replace')} ", 0.0
     for before, letter, after in zip(padded, padded[1:], padded[2:], strict=False):
         if letter == "\ufffd":
             cost += 2 * _JUNK
         elif not letter.isascii():
             cost += _EVERYDAY_CHARACTER if TWO_BYTE[codec].match(letter.encode(codec, "replace")) else _RARE_CHARACTER
-            cost += 6 * any(near.isascii() and near.isalpha() for near in (before, after))
+            if _touches_ascii_letter(before, after):
+                cost += 6
     return cost
 
 
 def has_inner_symbol(word: str) -> bool:
+    """Whether `word` has a symbol between two letters, as a wrong code page often gives."""
     return any(
         _is_letter(before) and _is_letter(after) and not _is_letter(letter) and letter not in _MAY_JOIN_LETTERS
         for before, letter, after in zip(word, word[1:], word[2:], strict=False)

@@ -5,9 +5,11 @@ from __future__ import annotations
 import codecs
 from typing import NamedTuple
 
-from couchapp.base.errors import Unfit, UsageError
+from couchapp.base.errors import InvalidRecord, UsageError
 
-MARC8_NAMES = ("marc-8", "marc8", "ansel")  # Only for binary MARC.
+# The character sets of MARC and UNIMARC, which are not code pages. Only the readers of MARC accept them.
+ISO5426_NAMES = ("iso5426", "iso-5426")
+MARC8_NAMES = ("marc-8", "marc8", "ansel", *ISO5426_NAMES)
 
 _ALIASES = {"ansi": "cp1252", "windows": "cp1252", "dos": "cp850", "oem": "cp850", "unicode": "utf-8"}
 _UNDEFINED_IN_CP1252 = "\x81\x8d\x8f\x90\x9d"
@@ -21,21 +23,25 @@ class Encoding(NamedTuple):
     errors: str = "strict"
 
     def decode(self, data: bytes) -> str:
+        """The text of `data`. Raises InvalidRecord for a byte that this encoding does not have."""
         try:
             return data.decode(self.codec, self.errors)
         except UnicodeDecodeError as problem:
             near = data[max(0, problem.start - 20) : problem.end + 10].decode(self.codec, "replace")
-            raise Unfit(
+            raise InvalidRecord(
                 f"byte 0x{data[problem.start]:02X} is not {self.name} text (near {near!r}). "
-                "Correct the record, or pass another --encoding (latin1 takes every byte)."
+                "Correct the record, or pass another --encoding (latin1 accepts every byte)."
             ) from None
 
     def encode(self, text: str) -> bytes:
+        """The bytes of `text`. Raises InvalidRecord for a character that this encoding does not have."""
         try:
             return text.encode(self.codec, self.errors)
         except UnicodeEncodeError as problem:
             letter = text[problem.start]
-            raise Unfit(f"{self.name} has no {letter!r} (U+{ord(letter):04X}). Pass --to-encoding utf-8.") from None
+            raise InvalidRecord(
+                f"{self.name} has no {letter!r} (U+{ord(letter):04X}). Pass --to-encoding utf-8."
+            ) from None
 
 
 ASCII = Encoding("ascii", "ascii")
@@ -45,7 +51,7 @@ LATIN1 = Encoding("latin1", "cp1252", "couchapp-latin1")
 
 
 def named(name: str) -> Encoding:
-    """The encoding for a name such as `cp850`, `850`, `ansi`, `dos` or `latin1`."""
+    """The encoding for a `name` such as `cp850`, `850`, `ansi`, `dos` or `latin1`."""
     key = name.strip().lower()
     if key in ("latin1", "latin-1", "latin_1"):
         return LATIN1
@@ -56,10 +62,11 @@ def named(name: str) -> Encoding:
             return Encoding(codec, codec)
     except (LookupError, ValueError):
         pass
-    raise UsageError(f"{name!r} is no encoding that record files use. Try utf-8, cp1252 (ansi) or cp850 (dos).")
+    raise UsageError(f"{name!r} is not an encoding that record files use. Try utf-8, cp1252 (ansi) or cp850 (dos).")
 
 
 def is_utf8(text: bytes) -> bool:
+    """Whether `text` is valid UTF-8."""
     try:
         text.decode()
     except UnicodeDecodeError:
@@ -67,7 +74,7 @@ def is_utf8(text: bytes) -> bool:
     return True
 
 
-def _pass_through(problem: UnicodeError) -> tuple[str | bytes, int]:
+def _keep_undefined_byte(problem: UnicodeError) -> tuple[str | bytes, int]:
     if isinstance(problem, UnicodeDecodeError):
         return chr(problem.object[problem.start]), problem.start + 1
     if isinstance(problem, UnicodeEncodeError) and problem.object[problem.start] in _UNDEFINED_IN_CP1252:
@@ -75,4 +82,4 @@ def _pass_through(problem: UnicodeError) -> tuple[str | bytes, int]:
     raise problem
 
 
-codecs.register_error(LATIN1.errors, _pass_through)
+codecs.register_error(LATIN1.errors, _keep_undefined_byte)

@@ -40,4 +40,5 @@ TYPES = {
 
 
 def allows(type: str, level: str) -> bool:
+    """Whether LILACS allows this `level` of description for this `type` of literature."""
     return type in TYPES and level in TYPES[type][1]

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from lxml import etree
 
-from couchapp.base.errors import Unfit
+from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
-from couchapp.formats.marc import record
+from couchapp.formats.marc import output, record
 from couchapp.formats.marc.jsonforms import MarcReader
 from couchapp.formats.writer import Writer
 from couchapp.formats.xmlfile import Element, XmlReader, local_name
 
 
 def document(element: Element) -> Doc:
-    """The marc-in-json of a `record` element."""
+    """The marc-in-json of `element`, a MARCXML `record`."""
     leader = ""
     fields: list[Doc] = []
     for child in element:
@@ -29,18 +29,12 @@ def document(element: Element) -> Doc:
         elif name == "leader":
             leader = child.text or ""
         else:
-            raise Unfit(f"it holds an element <{name}>, which MARCXML does not have. Correct it.")
+            raise InvalidRecord(f"it holds an element <{name}>, which MARCXML does not have. Correct it.")
     return {"leader": leader, "fields": fields}
 
 
 def _text(element: Element) -> str:
     return record.nfc("".join(map(str, element.itertext())) if len(element) else element.text or "")
-
-
-def _leader(given: str) -> str:
-    """Position 9 says Unicode. The numbers that describe binary MARC are often blank, and yaz then complains."""
-    length, base = (digits if digits.isdecimal() else "00000" for digits in (given[:5], given[12:17]))
-    return f"{length}{given[5:9]}a22{base}{given[17:20]}4500"
 
 
 class MarcXmlReader(XmlReader, MarcReader):
@@ -52,14 +46,18 @@ class MarcXmlReader(XmlReader, MarcReader):
 
 
 class MarcXmlWriter(Writer):
+    uses_catalog = "unless MARC"
     header = b'<?xml version="1.0" encoding="UTF-8"?>\n<collection xmlns="http://www.loc.gov/MARC21/slim">\n'
     footer = b"</collection>\n"
 
     def __call__(self, doc: Doc) -> bytes:
-        fields, root = record.fields_of(doc), etree.Element("record")
-        tag = "leader"
+        leader, fields, is_unimarc = output.prepare(doc, self.prefix)
+        leader = output.unicode_leader(leader, is_unimarc)
+        if not record.is_record(doc):  # Old ISIS records often have control characters.
+            _escape_controls(fields)
+        root, tag = etree.Element("record"), "leader"
         try:
-            etree.SubElement(root, "leader").text = _leader(doc["leader"].ljust(24))
+            etree.SubElement(root, "leader").text = leader
             for tag, *rest in fields:
                 if len(rest) == 1:
                     etree.SubElement(root, "controlfield", tag=tag).text = rest[0]
@@ -68,7 +66,15 @@ class MarcXmlWriter(Writer):
                 for code, text in rest[2]:
                     etree.SubElement(field, "subfield", code=code).text = text
         except ValueError:
-            raise Unfit(
-                f"field {tag} holds a control character, which XML cannot. Remove it, or use --to marc."
+            raise InvalidRecord(
+                f"field {tag} has a control character, which XML does not allow. Remove it, or use --to marc."
             ) from None
         return etree.tostring(root, encoding="utf-8") + b"\n"
+
+
+def _escape_controls(fields: list[record.Field]) -> None:
+    for field in fields:
+        if len(field) == 2:
+            field[1] = output.escape_controls(field[1])
+        else:
+            field[3] = [[code, output.escape_controls(text)] for code, text in field[3]]

@@ -2,33 +2,35 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Iterator
 from functools import lru_cache
 from typing import Any
 from unicodedata import normalize
 
 from couchapp.base.documents import MAX_DEPTH
-from couchapp.base.errors import Unfit
+from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
+from couchapp.formats.mods.dates import choose_year
 from couchapp.formats.xmlfile import Element, local_name, records_in
 
-_YEAR = re.compile(r"(?<!\d)\d{4}")
 _DIV_ATTRIBUTES = {"ID": "id", "TYPE": "type", "LABEL": "label", "ORDER": "order", "ORDERLABEL": "order_label"}
 _DEEPEST = MAX_DEPTH // 2 - 2  # An element takes two levels of JSON.
 _XLINK = "{http://www.w3.org/1999/xlink}"
 
 
 def document(element: Element) -> Doc:
-    """The summary members, then `mods` (the main description), `sections` (the others) and `structure`."""
+    """The mods-json of `element`, a `mets` or `mods`.
+
+    It has the summary properties, then `mods` (the main description), `sections` (the others) and `structure`.
+    """
     if local_name(element.tag) == "mods":
-        mods = _object(element)
+        mods = _to_object(element)
         return _summary(mods, None, None) | {"mods": mods}
     sections: Doc = {}
     for section in element.iterchildren("{*}dmdSec"):
         for found in (one for one, fits in records_in(section, ("mods",)) if fits is not None):
             name = section.get("ID", "")
-            sections[name if name not in sections else f"{name}~{len(sections)}"] = _object(found)
+            sections[name if name not in sections else f"{name}~{len(sections)}"] = _to_object(found)
     logical = (one for one in element.iterchildren("{*}structMap") if one.get("TYPE", "").upper() == "LOGICAL")
     structure = [_division(div) for struct_map in logical for div in struct_map.iterchildren("{*}div")]
     main = _main_division(element, structure, sections)
@@ -41,49 +43,55 @@ def document(element: Element) -> Doc:
     return summary | {"mods": mods} | {name: value for name, value in rest.items() if value}
 
 
-def _clean(text: str) -> str:
+def _clean_text(text: str) -> str:
     text = " ".join(text.split())
     return text if text.isascii() else normalize("NFC", text)
 
 
-def _object(element: Element) -> Doc:
-    value = _friendly(element)
-    return value if isinstance(value, dict) else {"#text": value} if value else {}
+def _to_object(element: Element) -> Doc:
+    value = _to_json(element)
+    if isinstance(value, dict):
+        return value
+    return {"#text": value} if value else {}
 
 
-def _friendly(element: Element, depth: int = 0) -> Any:
+def _to_json(element: Element, depth: int = 0) -> Any:
     """Text for a plain element; else an object of `@attribute`, `#text`, and a list for each kind of child."""
     attributes, text = element.items(), element.text or ""
     if not attributes and not len(element):
-        return _clean(text)
-    members: Doc = {_member(name): _clean(str(value)) for name, value in attributes}
-    if len(members) < len(attributes):  # As with lang beside xml:lang.
-        members = {}
+        return _clean_text(text)
+    properties: Doc = {_property_name(name): _clean_text(str(value)) for name, value in attributes}
+    if len(properties) < len(attributes):  # As with lang beside xml:lang.
+        properties = {}
         for name, value in sorted(attributes, key=lambda pair: str(pair[0]).startswith("{")):
-            member = f"@{_prefixed(element, str(name))}" if _member(name) in members else _member(name)
-            members[member] = _clean(str(value))
+            key = (
+                f"@{_name_with_prefix(element, str(name))}"
+                if _property_name(name) in properties
+                else _property_name(name)
+            )
+            properties[key] = _clean_text(str(value))
     for child in element:
-        members.setdefault(local_name(child.tag), []).append(_friendly(child, _deeper(depth)))
+        properties.setdefault(local_name(child.tag), []).append(_to_json(child, _next_depth(depth)))
         text += child.tail or ""
     if text and not text.isspace():  # Among markup, the whole text keeps the words in order.
-        members["#text"] = _clean("".join(map(str, element.itertext())) if len(element) else text)
-    return members
+        properties["#text"] = _clean_text("".join(map(str, element.itertext())) if len(element) else text)
+    return properties
 
 
 @lru_cache(maxsize=1024)
-def _member(attribute: str) -> str:
-    """xlink:type keeps its prefix, or it would pass for the type of a title or of a related item."""
+def _property_name(attribute: str) -> str:
+    """xlink:type keeps its prefix, or it would be mistaken for the type of a title or of a related item."""
     return "@xlink:type" if attribute == f"{_XLINK}type" else f"@{local_name(attribute)}"
 
 
-def _prefixed(element: Element, attribute: str) -> str:
+def _name_with_prefix(element: Element, attribute: str) -> str:
     prefix = next((prefix for prefix, uri in element.nsmap.items() if prefix and f"{{{uri}}}" in attribute), "xml")
     return f"{prefix}:{local_name(attribute)}"
 
 
-def _deeper(depth: int) -> int:
+def _next_depth(depth: int) -> int:
     if depth >= _DEEPEST:
-        raise Unfit(f"its elements are nested more than {_DEEPEST} levels deep. Flatten it.")
+        raise InvalidRecord(f"its elements are nested more than {_DEEPEST} levels deep. Flatten it.")
     return depth + 1
 
 
@@ -91,13 +99,13 @@ def _division(div: Element, depth: int = 0) -> Doc:
     division: Doc = {}
     for name, value in div.items():
         if name in _DIV_ATTRIBUTES:
-            division[_DIV_ATTRIBUTES[name]] = _clean(str(value))
+            division[_DIV_ATTRIBUTES[name]] = _clean_text(str(value))
         elif name == "DMDID":
             division["sections"] = value.split()
     for child in div:
         name = local_name(child.tag)
         if name == "div":
-            division.setdefault("children", []).append(_division(child, _deeper(depth)))
+            division.setdefault("children", []).append(_division(child, _next_depth(depth)))
         elif name == "mptr":
             division.setdefault("links", []).append(child.get(f"{_XLINK}href", ""))
     return division
@@ -125,7 +133,7 @@ def _main_division(mets: Element, structure: list[Doc], sections: Doc) -> Doc | 
     return next(owning, None) or next((division for division in described if "links" not in division), described[0])
 
 
-def _all(value: Any, *path: str) -> list[Any]:
+def _children(value: Any, *path: str) -> list[Any]:
     found = [value]
     for name in path:
         found = [child for item in found if isinstance(item, dict) for child in item.get(name, ())]
@@ -141,16 +149,18 @@ def _texts(values: list[Any]) -> list[str]:
 
 
 def _summary(mods: Doc, top_type: str | None, main_type: Any) -> Doc:
-    titles = _all(mods, "titleInfo")
+    titles = _children(mods, "titleInfo")
     title: Any = next((info for info in titles if not _attribute(info, "type")), titles[0] if titles else {})
-    hosts = [item for item in _all(mods, "relatedItem") if _attribute(item, "type") == "host"]
-    terms = [term for term in _all(mods, "language", "languageTerm") if _attribute(term, "type") != "text"]
+    hosts = [item for item in _children(mods, "relatedItem") if _attribute(item, "type") == "host"]
+    terms = [term for term in _children(mods, "language", "languageTerm") if _attribute(term, "type") != "text"]
     return {
-        "identifier": next(iter(_texts(_all(mods, "recordInfo", "recordIdentifier"))), None),
-        "title": next(iter(_texts(_all(title, "title"))), None),
+        "identifier": next(iter(_texts(_children(mods, "recordInfo", "recordIdentifier"))), None),
+        "title": next(iter(_texts(_children(title, "title"))), None),
         "year": _year(mods),
         "languages": _texts(terms),
-        "host_identifier": next(iter(_texts(_all({"host": hosts}, "host", "recordInfo", "recordIdentifier"))), None),
+        "host_identifier": next(
+            iter(_texts(_children({"host": hosts}, "host", "recordInfo", "recordIdentifier"))), None
+        ),
         "top_type": top_type,
         "main_type": main_type,
     }
@@ -159,12 +169,14 @@ def _summary(mods: Doc, top_type: str | None, main_type: Any) -> Doc:
 def _year(mods: Doc) -> int | None:
     origins = [
         origin
-        for origin in _all(mods, "originInfo")
+        for origin in _children(mods, "originInfo")
         if _attribute(origin, "eventType") != "digitization"
-        and "[Electronic ed.]" not in _texts(_all(origin, "edition"))
+        and "[Electronic ed.]" not in _texts(_children(origin, "edition"))
     ]
     for name in ("dateIssued", "dateCreated"):
-        dates = sorted(_all({"origin": origins}, "origin", name), key=lambda date: _attribute(date, "keyDate") != "yes")
-        if year := _YEAR.search(" ".join(_texts(dates))):
-            return int(year[0])
+        dates = sorted(
+            _children({"origin": origins}, "origin", name), key=lambda date: _attribute(date, "keyDate") != "yes"
+        )
+        if year := choose_year((text, _attribute(date, "encoding")) for date in dates for text in _texts([date])):
+            return year
     return None

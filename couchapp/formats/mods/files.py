@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from couchapp.base.documents import json_body
-from couchapp.base.errors import Unfit
+from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
-from couchapp.formats.detect import kind_of
 from couchapp.formats.jsonfile import JsonReader, JsonWriter
+from couchapp.formats.kinds import kind_of
 from couchapp.formats.mods import convert
 from couchapp.formats.xmlfile import Element, XmlReader
 
 
 def identifier(doc: Doc) -> str | None:
+    """The id that the mods-json document `doc` gives itself, if any."""
     found = doc.get("identifier") or doc.get("oai_identifier")
     return str(found).lstrip("_") if found else None
 
@@ -21,7 +22,8 @@ class ModsJsonReader(JsonReader):
     renames_repeated_ids = True
 
     def default_id(self, doc: Doc, number: int) -> str:
-        return identifier(doc) or self.relative.lstrip("_") + f"#{number}" * (number > 1)
+        position = f"#{number}" if number > 1 else ""
+        return identifier(doc) or self.relative.lstrip("_") + position
 
 
 class MetsReader(XmlReader, ModsJsonReader):
@@ -35,5 +37,5 @@ class MetsReader(XmlReader, ModsJsonReader):
 class ModsJsonWriter(JsonWriter):
     def __call__(self, doc: Doc) -> bytes:
         if kind_of(doc) != "mods":
-            raise Unfit("it is no METS or MODS record. Use --to json, which takes any document.")
+            raise InvalidRecord("it is not a METS or MODS record. Use --to json, which accepts any document.")
         return json_body(doc)

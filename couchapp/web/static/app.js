@@ -14,11 +14,13 @@ let catalogue;
 let visit;
 
 function frame(screen) {
-  const tabs = [["", "overview"], catalogue.searchable.length > 0 && ["search", "search"], ["try", "try"]];
+  const tabs = [
+    ["", say("Overview")], catalogue.searchable.length > 0 && ["search", say("Search")], ["try", say("Try a view")]
+  ];
   fill(document.getElementById("name"), catalogue.name);
-  fill(document.querySelector("nav"), tabs.filter(Boolean).map(([name, word]) => element(
-    "a", {href: address(name), ...name === screen && {"aria-current": "page"}}, say(word)
-  )));
+  fill(document.querySelector("nav"), tabs.filter(Boolean).map(([name, text]) => element(
+    "a", {href: address(name), ...name === screen && {"aria-current": "page"}}, text
+  )), element("a", {href: "../"}, say("Catalogue")));
 }
 
 /* A screen takes the catalogue, its state and a signal that tells when the reader has left. It gives its elements. */
@@ -31,7 +33,7 @@ async function show() {
   main.ariaBusy = "true";
   let content;
   try {
-    if (!catalogue || !screen) catalogue = await ask("_page/catalogue", {}, signal);
+    if (!catalogue || !screen) catalogue = await ask("_page/catalogue", {language}, signal);
     frame(screen);
     const state = Object.fromEntries(new URLSearchParams(query));
     content = await (SCREENS.get(screen) ?? overview)(catalogue, state, signal);

@@ -53,19 +53,21 @@ export function copyable(text) {
   const code = element("code", {}, text);
   const onclick = async ({target}) => {
     getSelection().selectAllChildren(code);
-    await navigator.clipboard?.writeText(text).then(() => fill(target, say("copied")), () => {});
+    await navigator.clipboard?.writeText(text).then(() => fill(target, say("Copied")), () => {});
   };
-  return element("div", {className: "copyable"}, code, element("button", {type: "button", onclick}, say("copy")));
+  return element("div", {className: "copyable"}, code, element("button", {type: "button", onclick}, say("Copy")));
 }
 
 /* Links to the pages before and after. `pageAddress` takes a page's number, counted from 1. */
 export function pager(page, hasNext, pageAddress, caption) {
-  const step = (id, number, exists) => exists
-    ? element("a", {id, className: "button", href: pageAddress(number)}, say(id))
-    : element("span", {className: "button", "aria-disabled": "true"}, say(id));
+  const step = (id, text, number, exists) => exists
+    ? element("a", {id, className: "button", href: pageAddress(number)}, text)
+    : element("span", {className: "button", "aria-disabled": "true"}, text);
   return element("div", {className: "pager"},
     element("span", {className: "muted"}, caption),
-    (page > 1 || hasNext) && [step("previous", page - 1, page > 1), step("next", page + 1, hasNext)]);
+    (page > 1 || hasNext) && [
+      step("previous", say("Previous"), page - 1, page > 1), step("next", say("Next"), page + 1, hasNext)
+    ]);
 }
 
 export function pageOf(state) {

@@ -1,14 +1,13 @@
 /* One record, as its cataloguer knows it. */
 import {address, element, link} from "./dom.js";
-import {fieldName} from "./fields.js";
 import {ask, url} from "./server.js";
-import {say} from "./words.js";
+import {language, say} from "./words.js";
 
-const MARKS = {lilacs: "^", isis: "^", marc: "$"};
+const MARKS = {isis: "^", marc: "$", unimarc: "$"};
 
 export async function record(catalogue, {id = "", json}, signal) {
-  const card = await ask("_page/record", {id}, signal).catch((error) => {
-    throw error.missing ? new Error(say("noSuchRecord", id)) : error;
+  const card = await ask("_page/record", {id, language}, signal).catch((error) => {
+    throw error.missing ? new Error(say("There is no record “%(id)s”.", {id})) : error;
   });
   const asJson = Boolean(json) || !card.fields.length;
   const attachment = (name) => url([catalogue.name, id, name].map(encodeURIComponent).join("/"));
@@ -19,12 +18,12 @@ export async function record(catalogue, {id = "", json}, signal) {
       element("span", {className: "path"}, card.id),
       card.fields.length > 0 && element("a", {
         id: "shape", className: "button", href: address("record", {id, json: asJson ? "" : "1"})
-      }, asJson ? say("fields") : "JSON")),
+      }, asJson ? say("Fields") : "JSON")),
     !asJson && card.contents.some(({children}) => children.length) && element("section", {className: "card"},
-      element("h2", {}, say("contents")), contents(card.contents, 0)),
+      element("h2", {}, say("Table of contents")), contents(card.contents, 0)),
     element("section", {className: "card"}, asJson ? element("pre", {}, card.json) : fields(card)),
     card.attachments.length > 0 && element("section", {className: "card"},
-      element("h2", {}, say("attachments")),
+      element("h2", {}, say("Attachments")),
       element("ul", {}, card.attachments.map((name) => element("li", {}, link(attachment(name), name)))))
   ];
 }
@@ -38,14 +37,15 @@ export function description({authors, source}) {
 
 /* A tag that repeats is named once. */
 function fields({kind, fields}) {
+  const hasIndicators = fields.some(({indicators}) => indicators);
   const part = ([code, text]) => element("span", {className: "part"},
     code && element("span", {className: "code"}, (MARKS[kind] ?? "") + code), text, " ");
-  return element("table", {className: `fields ${kind}`}, element("tbody", {}, fields.map(({tag, indicators, parts}, at) => {
-    const repeats = fields[at - 1]?.tag === tag && kind !== "marc";
+  return element("table", {className: `fields ${kind}`}, element("tbody", {}, fields.map(({tag, label, indicators, parts}, at) => {
+    const repeats = fields[at - 1]?.tag === tag && !hasIndicators;
     return element("tr", {className: repeats ? "repeats" : ""},
       element("th", {scope: "row"}, element("span", {className: repeats ? "unseen" : ""},
-        kind !== "mods" && element("span", {className: "tag"}, tag), " ", fieldName(kind, tag) ?? (kind === "mods" && tag))),
-      kind === "marc" && element("td", {className: "indicators"}, indicators.replaceAll(" ", "#")),
+        kind !== "mods" && element("span", {className: "tag"}, tag), " ", label || (kind === "mods" && tag))),
+      hasIndicators && element("td", {className: "indicators"}, indicators.replaceAll(" ", "#")),
       element("td", {}, parts.map(part)));
   })));
 }

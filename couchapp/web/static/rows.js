@@ -39,17 +39,18 @@ export function areCounts(rows) {
 
 /* `keyAddress`, if given, tells where a click on a key leads; and `keyName`, what the key means. */
 export function table(rows, keyAddress, keyName) {
-  if (!rows.length) return element("p", {className: "empty"}, say("noRows"));
+  if (!rows.length) return element("p", {className: "empty"}, say("No rows."));
   const hasIds = "id" in rows[0];
   const hasValues = rows.some(({value}) => value !== null);
   const valueClass = !hasIds && areCounts(rows) ? "number" : "";
-  const head = (name, className = "") => element("th", {scope: "col", className}, say(name));
+  const head = (text, className = "") => element("th", {scope: "col", className}, text);
   const line = ({id, key, value}) => element("tr", {},
     element("td", {className: "key"}, keyAddress ? link(keyAddress(key), cut(shown(key))) : cut(shown(key)), meaning(keyName?.(key))),
     hasValues && element("td", {className: valueClass}, valueClass ? number(value) : cut(shown(value))),
     hasIds && element("td", {className: "id"}, link(address("record", {id}), id)));
   return element("table", {className: "rows"},
-    element("thead", {}, element("tr", {}, head("key"), hasValues && head("value", valueClass), hasIds && head("record"))),
+    element("thead", {}, element("tr", {},
+      head(say("Key")), hasValues && head(say("Value"), valueClass), hasIds && head(say("Record")))),
     element("tbody", {}, rows.map(line)));
 }
 

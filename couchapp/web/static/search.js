@@ -1,14 +1,20 @@
 /* Searching in the ISIS language, with terms suggested from the dictionary. */
+import {counted} from "./captions.js";
 import {address, element, fill, form, labelled, link, pageOf, pager, problem, select} from "./dom.js";
 import {description} from "./record.js";
 import {ask} from "./server.js";
-import {counted, number, say} from "./words.js";
+import {number, say} from "./words.js";
 
 const PAUSE_MILLISECONDS = 120;
 const PAGE = 20;
 // All that precedes the term being typed.
 const BEFORE_TERM = /^(?:[^"]|"[^"]*")*(?:[*+^(]|\((?:G|F)\)|\s(?:AND|OR|NOT|\.+|\$+)\s)\s*/i;
-const EXAMPLES = [["MALARIA * BRASIL", "both"], ["DENGUE + ZIKA", "either"], ["ASMA ^ ADULTO", "without"], ["HOSPITAL$", "truncated"]];
+const EXAMPLES = [
+  ["MALARIA * BRASIL", say("both terms (AND)")],
+  ["DENGUE + ZIKA", say("either term (OR)")],
+  ["ASMA ^ ADULTO", say("the first without the second (NOT)")],
+  ["HOSPITAL$", say("every term that starts with these letters")]
+];
 
 export async function search(catalogue, state, signal) {
   const {q = "", design = catalogue.searchable[0] ?? ""} = state;
@@ -18,14 +24,14 @@ export async function search(catalogue, state, signal) {
     (error) => ({error})
   );
   return [
-    element("h1", {}, say("search")),
+    element("h1", {}, say("Search")),
     form("filters", (given) => { location.hash = address("search", given); },
-      labelled(say("expression"), input, "wide"),
-      catalogue.searchable.length > 1 && labelled(say("index"), select("design", catalogue.searchable.map((name) => [name, name]), design)),
-      element("button", {className: "primary"}, say("search"))),
+      labelled(say("Search expression"), input, "wide"),
+      catalogue.searchable.length > 1 && labelled(say("Index"), select("design", catalogue.searchable.map((name) => [name, name]), design)),
+      element("button", {className: "primary"}, say("Search"))),
     suggestions(input, design, signal),
     !found ? help() : found.error ? [problem(found.error), help()] : element("section", {className: "card"},
-      element("h2", {}, counted(found.count, "records")),
+      element("h2", {}, counted.records(found.count)),
       element("ol", {className: "hits", start: (page - 1) * PAGE + 1}, found.records.map((record) => element("li", {},
         link(address("record", {id: record.id}), record.title ?? record.id), description(record)))),
       pager(page, page * PAGE < found.count, (number) => address("search", {...state, page: number})))
@@ -34,12 +40,12 @@ export async function search(catalogue, state, signal) {
 
 function help() {
   return element("section", {className: "card"}, element("dl", {className: "help"}, EXAMPLES.map(([example, meaning]) => [
-    element("dt", {}, element("code", {}, example)), element("dd", {}, say(meaning))
+    element("dt", {}, element("code", {}, example)), element("dd", {}, meaning)
   ])));
 }
 
 function suggestions(input, design, signal) {
-  const list = element("div", {className: "terms", role: "group", "aria-label": say("terms")});
+  const list = element("div", {className: "terms", role: "group", "aria-label": say("Terms in the dictionary")});
   async function suggest(typed) {
     const before = BEFORE_TERM.exec(typed)?.[0] ?? "";
     const prefix = typed.slice(before.length).replace(/^\s*"?/, "");

@@ -13,7 +13,7 @@ export function viewPath(catalogue, design, view) {
 
 export function url(path, parameters = {}) {
   const pairs = Object.entries(parameters).map(([name, value]) => `${name}=${encodeURIComponent(value)}`);
-  return new URL(path + (pairs.length ? `?${pairs.join("&")}` : ""), location.href).href;
+  return new URL(path + (pairs.length ? `?${pairs.join("&")}` : ""), new URL("..", location.href)).href;
 }
 
 export async function ask(path, parameters, signal) {
@@ -32,7 +32,7 @@ async function json(address, signal) {
   try {
     body = await (await fetch(address, {signal, headers: {Accept: "application/json"}})).json();
   } catch (error) {
-    throw signal?.aborted ? error : new Error(say("unreachable"));
+    throw signal?.aborted ? error : new Error(say("The server does not answer. Start couchapp serve again, then reload this page."));
   }
   const fault = body.error ? body : body.rows?.find((row) => row.reason);
   if (fault) throw Object.assign(new Error(String(fault.reason)), {missing: fault.error === "not_found"});
@@ -52,7 +52,7 @@ async function watch() {
 
 function show({indexing, done, total}) {
   const share = total ? ` ${number(Math.min(done / total, 1), {style: "percent"})}` : "";
-  const text = say(indexing ? "indexing" : "loading");
+  const text = indexing ? say("Building the index…") : say("Loading…");
   fill(document.getElementById("waiting"),
     element("progress", {"aria-label": text, ...total && {max: total, value: done}}), text, share);
 }

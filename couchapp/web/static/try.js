@@ -1,8 +1,9 @@
 /* Try a view on a sample of the records. The code runs in a worker, and never reaches the server. */
+import {counted} from "./captions.js";
 import {element, fill, form, labelled, problem, select} from "./dom.js";
 import {areCounts, chart, table} from "./rows.js";
 import {ask} from "./server.js";
-import {counted, number, say} from "./words.js";
+import {say} from "./words.js";
 
 const SHOWN = 200;
 const BARS = 10;
@@ -15,12 +16,12 @@ const STARTS = {
   mods: ["// !code lib/mods.js", "emit(doc.year, 1);"],
   json: ["Object.keys(doc).forEach(function (name) { emit(name, 1); });"]
 };
-const workerAddress = () => "_page/worker.js";
+const workerAddress = () => "../_page/worker.js";
 const trusted = globalThis.trustedTypes?.createPolicy("worker", {createScriptURL: workerAddress});
 
 export function tryView(catalogue, _, signal) {
   const storageKey = `couchapp:${catalogue.name}`;
-  const start = `function (doc) {\n  ${STARTS[catalogue.kind].join("\n  ")}\n}`;
+  const start = `function (doc) {\n  ${STARTS[catalogue.kind.replace("unimarc", "marc")].join("\n  ")}\n}`;
   const saved = JSON.parse(sessionStorage.getItem(storageKey)) ?? {map: start, reduce: "_count", sample: "500"};
   const results = element("div", {className: "results", "aria-live": "polite"});
   let running;
@@ -33,7 +34,7 @@ export function tryView(catalogue, _, signal) {
   }
 
   async function run(given) {
-    settle(element("p", {className: "muted"}, say("running")));
+    settle(element("p", {className: "muted"}, say("Running…")));
     stop.disabled = false;
     const mine = running = new AbortController();
     const outcome = await tried(catalogue, given, mine.signal).then(report, problem);
@@ -41,22 +42,25 @@ export function tryView(catalogue, _, signal) {
   }
 
   const editor = (name, rows) => element("textarea", {name, id: name, rows, value: saved[name], spellcheck: false});
-  const runButton = element("button", {className: "primary", title: "Ctrl+Enter"}, say("run"));
-  const stop = element("button", {type: "button", disabled: true, onclick: () => settle(element("p", {}, say("stopped")))}, say("stop"));
+  const runButton = element("button", {className: "primary", title: "Ctrl+Enter"}, say("Run"));
+  const stop = element("button", {type: "button", disabled: true, onclick: () => settle(element("p", {}, say("Stopped.")))}, say("Stop"));
   const made = form("card editor", run,
     labelled("Map", editor("map", 8)),
-    labelled(say("reduce"), editor("reduce", 2)),
-    element("p", {className: "muted"}, say("helpers"), " ", element("code", {},
+    labelled(say("Reduce: _count, _sum, _stats, a function, or nothing"), editor("reduce", 2)),
+    element("p", {className: "muted"}, say("Available functions:"), " ", element("code", {},
       "ISIS.get(doc, tag), ISIS.getall(doc, tag), ISIS.getsub(doc, tag, code), ISIS.getallsub(doc, tag, code)")),
     element("div", {className: "filters"},
-      labelled(say("sample"), select("sample", SAMPLES.map((size) => [String(size), say("firstRecords", size)]), saved.sample)),
+      labelled(say("Sample"), select("sample", SAMPLES.map(
+        (count) => [String(count), say("The first %(count)s records", {count})]
+      ), saved.sample)),
       runButton, stop));
   made.oninput = () => sessionStorage.setItem(storageKey, JSON.stringify(Object.fromEntries(new FormData(made))));
   made.onkeydown = (event) => {
     if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) made.requestSubmit();
   };
   signal.addEventListener("abort", () => running?.abort());
-  return [element("h1", {}, say("try")), element("p", {className: "lead"}, say("tryLead")), made, results];
+  const lead = say("The code runs in your browser, on a sample of the records. It changes nothing.");
+  return [element("h1", {}, say("Try a view")), element("p", {className: "lead"}, lead), made, results];
 }
 
 async function tried(catalogue, {map, reduce, sample}, signal) {
@@ -78,12 +82,16 @@ async function tried(catalogue, {map, reduce, sample}, signal) {
 
 function report({rows, total, sampled, thrown, isReduced}) {
   return [
-    thrown.count > 0 && problem({message: say("thrown", number(thrown.count), thrown.id, thrown.message)}),
+    thrown.count > 0 && problem({message: say(
+      "Records left out because the map failed on them: %(count)s. The first is %(id)s: %(error)s",
+      {count: thrown.count, id: thrown.id, error: thrown.message}
+    )}),
     isReduced && rows.length > 1 && areCounts(rows) && element("section", {className: "card"},
-      element("h2", {}, say(total > rows.length ? "largestHere" : "largest")), chart(rows, BARS)),
+      element("h2", {}, total > rows.length ? say("Largest of the groups shown") : say("Largest groups")), chart(rows, BARS)),
     element("section", {className: "card"},
-      element("h2", {}, counted(total, isReduced ? "groups" : "rows"), " · ", counted(sampled, "records")),
+      element("h2", {}, isReduced ? counted.groups(total) : counted.rows(total), " · ", counted.records(sampled)),
       table(rows),
-      total > rows.length && element("p", {className: "muted"}, say("spanOf", 1, rows.length, total)))
+      total > rows.length && element("p", {className: "muted"},
+        say("%(first)s–%(last)s of %(total)s", {first: 1, last: rows.length, total})))
   ];
 }

@@ -1,0 +1,33 @@
+"""ABCD's data entry worksheets: which fields each type of record has."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from couchapp.catalog.site.fdt import parse_fdt
+from couchapp.catalog.site.sitefiles import SiteFiles, listing
+from couchapp.catalog.table import Worksheet
+
+
+def read_worksheets(files: SiteFiles, languages: Mapping[str, str], tags: set[str]) -> list[Worksheet]:
+    """The worksheets of a site. `languages` has the language of each folder in `def`; `tags` are the known fields."""
+    worksheets: dict[str, Worksheet] = {}
+    for folder, language in languages.items():
+        for name, label in _listed(files, folder):
+            worksheet = worksheets.setdefault(name.lower(), Worksheet(name=name))
+            if label:
+                worksheet.label.setdefault(language, label)
+            if not worksheet.tags:
+                fields = parse_fdt(files.text(files.site.file("def", folder, f"{name}.fmt")), language).fields
+                worksheet.tags = list(dict.fromkeys(field.tag for field in fields if field.tag in tags))
+    if missing := [f"{worksheet.name}.fmt" for worksheet in worksheets.values() if not worksheet.tags]:
+        files.notes.append(f"Worksheets that are missing or have no known field were skipped: {listing(missing)}.")
+    return [worksheet for worksheet in worksheets.values() if worksheet.tags]
+
+
+def _listed(files: SiteFiles, folder: str) -> list[tuple[str, str]]:
+    """The name and the label of each worksheet. The first line of `typeofrecord.tab` has tags, and no label."""
+    listed = [(row[0], row[1]) for row in files.rows(files.site.file("def", folder, "formatos.wks"))]
+    types = files.rows(files.site.file("def", folder, "typeofrecord.tab"))
+    listed += [(row[0], row[3]) for row in types if any(row[1:])]
+    return [(name[:-4] if name.lower().endswith(".fmt") else name, label) for name, label in listed if name]

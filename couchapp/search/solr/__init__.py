@@ -1,0 +1,1 @@
+"""The feed that keeps a Solr core up to date with a database."""

@@ -1,0 +1,1 @@
+"""The pages for cataloguers, which `serve --edit` adds under /-/edit."""

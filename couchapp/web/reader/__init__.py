@@ -1,0 +1,1 @@
+"""The pages that readers use: one module for each area."""
