@@ -92,7 +92,5 @@ def exact_db(request):
 
 @pytest.fixture
 def installed(monkeypatch):
-    """A shell that finds the commands, for the examples in the manual."""
-    if not shutil.which("sh"):
-        lacking("a POSIX shell")
+    """The shell finds the commands, for the examples in the manual."""
     monkeypatch.setenv("PATH", str(COUCHAPP.parent), prepend=os.pathsep)

@@ -1,7 +1,8 @@
 """The manual's examples give the output that it shows, its links lead somewhere, and its reference is up to date.
 
 A `console` block has commands after `$ `, each followed by what it prints. `...` stands for any text, and `# fails`
-after a command for exit status 1 or 2. An `output` block shows what the `python` block before it prints.
+after a command for exit status 1 or 2. They run in the system's own shell, which is cmd.exe on Windows.
+An `output` block shows what the `python` block before it prints.
 A block after `<!-- file: NAME -->` is saved as that file; a `diff` block there changes lines of the file instead.
 """
 
@@ -40,9 +41,10 @@ def check_commands(text):
         if command.startswith("cd "):
             os.chdir(command.removeprefix("cd "))
             continue
-        done = subprocess.run(["sh", "-ec", command], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=120)
+        command, fails, _ = command.partition("# fails")
+        done = subprocess.run(command, shell=True, stdout=subprocess.PIPE, stderr=subprocess.STDOUT, timeout=120)
         printed = done.stdout.decode()
-        assert done.returncode in ((1, 2) if "# fails" in command else (0,)), f"$ {command}\n{printed}"
+        assert done.returncode in ((1, 2) if fails else (0,)), f"$ {command}\n{printed}"
         assert is_shown(shown, printed), f"$ {command}\n{printed}"
 
 
@@ -93,7 +95,7 @@ def test_the_examples_run(page, files, installed):
     [
         ("```console\n$ echo 30 new records\n{}\n```", "30 ... records", "31 ... records"),
         ("```console\n$ echo 30 new records\n{}\n```", "30 new ...", "30 new"),
-        ("```console\n$ echo no; exit 1 {}\nno\n```", "# fails", ""),
+        ("```console\n$ echo no&& exit 1 {}\nno\n```", "# fails", ""),
         ("```python\nprint(6 * 7)\n```\n\n```output\n{}\n```", "42", "43"),
     ],
 )
