@@ -5,9 +5,12 @@ import json
 import re
 import sys
 from pathlib import Path
+from urllib.parse import urlsplit
 
 import pytest
-from support import public, run
+from editing_site import editing
+from form_site import open_form
+from support import COUCHDB_URL, public, run
 
 import couchapp
 from couchapp import models as m
@@ -16,6 +19,7 @@ from couchapp.catalog.history import Editor, History
 from couchapp.catalog.models import generating, refreshing
 from couchapp.catalog.models.store import Store
 from couchapp.catalog.table import Field, FieldTable, Subfield
+from couchapp.db.database import backend_of
 from couchapp.formats.isis import shapes
 from couchapp.formats.marc import record as marc
 
@@ -239,6 +243,40 @@ def test_install_gives_search_and_a_validator(exact_db, app):
     editor.save(typed(db, book.id, "Title", "Rivers", "Seas"))
     assert m.refresh(db) == m.RefreshResult(1) and Chapter.get(db, chapter.id).book_title == "Seas^san atlas"
     assert editor.undo().records == 1
+
+
+def test_a_form_checks_references_and_fills_mirrors(exact_db):
+    db = exact_db
+    m.install(db, Book)
+    book, chapter = shelf(db)
+    other = Book(title="Lakes", authors=["Paz, Rui"]).save(db)
+    login = urlsplit(COUCHDB_URL or "")
+    with editing(db) as site:
+        ana = site.sign_in(login.username, login.password) if backend_of(db).url else site.sign_in()
+        form = open_form(ana, f"/-/edit/records/{chapter.id}")
+        assert form.node.xpath(".//input[@readonly][@value='Lima, Ana']")
+        form = form.retype(book.id, chapter.id).press("save")
+        assert "There is no Book with the id" in form.problems[0]
+        assert form.node.xpath(".//input[@aria-invalid]/@value") == [chapter.id]
+        form = form.retype(chapter.id, other.id).retype("Lima, Ana", "Typed").press("save")
+        assert "is filled in from another record" in form.problems[0]
+        form.retype("Typed", "Lima, Ana").press("save")
+
+        form = open_form(ana, "/-/edit/new?worksheet=Chapter").type("The shore")
+        form.retype("", other.id).press("save")
+        assert [item.book_authors for item in Chapter.all(db)] == [["Paz, Rui"]] * 2
+
+        refusal = ana.submit(ana.get(f"/-/edit/delete/{other.id}"))
+        assert refusal.status_code == 409 and chapter.id in refusal.text
+        pair = [("id", book.id), ("id", other.id), ("rev", book.rev), ("rev", other.rev)]
+        refusal = ana.send_form("/-/edit/duplicates/merge", [*pair, ("keep", book.id), ("merge", other.id)])
+        assert refusal.status_code == 409 and chapter.id in refusal.text
+        assert ana.submit(ana.get(f"/-/edit/delete/{book.id}")).ok and db.get(book.id) is None
+
+
+def test_the_command_does_not_merge_a_record_that_is_in_use(db):
+    (book, chapter), (other, _) = shelf(db), shelf(db)
+    assert chapter.id in run("merge", "test.db", other.id, book.id, status=1).err and db.get(book.id)
 
 
 def test_the_mirror_of_a_private_field_is_private(db):

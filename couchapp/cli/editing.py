@@ -78,10 +78,16 @@ def merge(db: str, keep: str, others: tuple[str, ...], yes: bool, who: str | Non
     """
     from couchapp.catalog.catalog import Catalog
     from couchapp.catalog.history.comparing import missing_fields
+    from couchapp.catalog.models import linking, links
 
     with couchapp.connect(db) as database:
         table, docs = Catalog(database).table, database.get_many([keep, *others])
         if all(id in docs for id in (keep, *others)) and keep not in others:  # Else `merge` says what is wrong.
+            if referrers := linking.Linking(database).referrers(others):
+                raise CouchAppError(
+                    f"Nothing was merged, because other records refer to a duplicate: {links.listed(referrers)}. "
+                    f"Make them refer to {keep} first."
+                )
             rows = [[id, item.tag, item.before] for id in docs for item in missing_fields(table, docs[keep], docs[id])]
             if rows:
                 log.warning("%s does not have these fields, and they are not copied to it:", keep)

@@ -24,6 +24,8 @@ MESSAGES = {
     "no_subfields": "Field {name} cannot have subfields. Move the text to the field itself.",
     "number": 'Field {name} must be a number, not "{value}". Correct it.',
     "boolean": 'Field {name} must be true or false, not "{value}". Correct it.',
+    "reference": 'There is no {model} with the id "{value}". Copy the id from the form of that record.',
+    "mirror": "Field {name} is filled in from another record. Remove your text, and change that record instead.",
     "isbn": '"{value}" in field {name} is not a valid ISBN. Check its digits.',
     "issn": '"{value}" in field {name} is not a valid ISSN. Check its digits.',
 }

@@ -46,6 +46,12 @@ def linked_ids(store: Store, ids: Sequence[str] | None) -> list[str]:
 
 def referrers(store: Store, id: str) -> dict[str, list[str]]:
     """A sentence for each reference that leads to the record `id`, by the name of the property."""
+    found = referring_ids(store, id)
+    return {name: [f"{listed(ids)}. Change or delete these records first."] for name, ids in found.items()}
+
+
+def referring_ids(store: Store, id: str) -> dict[str, list[str]]:
+    """The other records that refer to the record `id`, by the name of the property."""
     if not has_references(store.schema):
         return {}
     prepare_view(store)
@@ -55,7 +61,7 @@ def referrers(store: Store, id: str) -> dict[str, list[str]]:
             for name, rule in store.schema[model].of_kind("reference").items():
                 if record.text(rule.tag) == id:
                     found.setdefault(f"{model}.{name}", []).append(other_id)
-    return {name: [f"{_listed(ids)}. Change or delete these records first."] for name, ids in found.items()}
+    return found
 
 
 def targets(record: Record, model: ModelRules) -> Iterator[str]:
@@ -81,6 +87,7 @@ def fill_mirrors(schema: Schema, record: Record, name: str, sources: dict[str, R
             record.mirror(rule.tag, values if original.repeatable else values[:1])
 
 
-def _listed(ids: list[str]) -> str:
+def listed(ids: list[str]) -> str:
+    """The first of these `ids`, and how many more there are."""
     more = f" and {len(ids) - _NAMED_REFERRERS:,} more" if len(ids) > _NAMED_REFERRERS else ""
     return ", ".join(ids[:_NAMED_REFERRERS]) + more

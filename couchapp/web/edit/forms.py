@@ -89,8 +89,9 @@ class Forms:
             if staff.catalog.record(id) is None:
                 return history
             try:
-                staff.editor.delete({"_id": id, "_rev": str(form.get("rev", ""))})
-                return history
+                if not (problem := visit.objection_to_deleting([id])):
+                    staff.editor.delete({"_id": id, "_rev": str(form.get("rev", ""))})
+                    return history
             except DatabaseError as refusal:
                 problem = _explained(visit, refusal)
         doc = find_record(staff.catalog, id)

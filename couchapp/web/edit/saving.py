@@ -14,6 +14,7 @@ from couchapp.base.jsontext import Doc
 from couchapp.catalog.editing.draft import Draft
 from couchapp.catalog.editing.newrecords import complete_new
 from couchapp.catalog.editing.validation import MESSAGES, Problem, validate
+from couchapp.catalog.models.linking import Linking
 from couchapp.catalog.summary import Summary
 from couchapp.db.errors import ConflictError
 from couchapp.quality.traits import traits_of
@@ -57,6 +58,7 @@ class Saving:
     def __init__(self, page: FormPage, new_records: NewRecords) -> None:
         self.page, self.new_records = page, new_records
         self.visit, self.sheet, self.catalog = page.visit, page.sheet, page.catalog
+        self.linking = Linking(self.catalog.db)
 
     def answer(self, action: str) -> Response:
         """`action` is `save`, `next`, `revive`, or a button of the page that compares two versions."""
@@ -77,9 +79,7 @@ class Saving:
         if key not in self.new_records.ids and (objection := self._objection(draft, rows, action)):
             return objection
         staff = self.visit.staff
-        id = self.new_records.create_once(
-            key, lambda: staff.editor.save(complete_new(self.catalog, draft, staff.db))["_id"]
-        )
+        id = self.new_records.create_once(key, lambda: self._store(complete_new(self.catalog, draft, staff.db)))
         if action == "next":
             return RedirectResponse(self.visit.pages.links.to("/-/edit/new", next=id, saved=id), 303)
         return self.visit.to_record(id)
@@ -103,12 +103,16 @@ class Saving:
             if chosen is current:
                 return self.visit.to_record(opened["_id"], is_saved=False)
             mine = chosen
-        self.visit.staff.editor.save(comparison.in_place_of(mine, current))
+        self._store(comparison.in_place_of(mine, current))
         return self.visit.to_record(opened["_id"])
+
+    def _store(self, doc: Doc) -> str:
+        """Save `doc`, and return its id."""
+        return str(self.visit.staff.editor.save(self.linking.with_mirrors(doc))["_id"])
 
     def _objection(self, draft: Draft, rows: list[int | None], action: str) -> Response | None:
         """The form again, if it has an error, or a warning that was not shown before."""
-        problems = validate(draft)
+        problems = [*validate(draft), *self.linking.problems(draft)]
         messages = [self._message(problem, rows) for problem in problems]
         has_errors = any(not problem.is_warning for problem in problems)
         duplicates = [] if has_errors else self._duplicates(draft)

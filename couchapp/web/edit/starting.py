@@ -9,6 +9,7 @@ from couchapp.catalog.editing.articles import article_draft, complete_article, h
 from couchapp.catalog.editing.draft import Draft, DraftPart, standard_of
 from couchapp.catalog.editing.newrecords import copy_of
 from couchapp.catalog.fields import MAIN
+from couchapp.catalog.models.linking import Linking
 from couchapp.catalog.summary import Summary
 from couchapp.catalog.table import FieldTable
 from couchapp.db.database import first_records
@@ -35,6 +36,7 @@ def start_sheet(catalog: Catalog, kind: str, opened: Doc | None, worksheet: str 
         _take_issue(sheet, draft)
     else:
         sheet.worksheet = arranging.best_worksheet(sheet, draft.table)
+        _lock(sheet, draft.table, Linking(catalog.db).copied_tags(draft))
     return sheet
 
 
@@ -70,6 +72,14 @@ def filled_draft(catalog: Catalog, sheet: Sheet) -> tuple[Draft, list[int | None
 def is_in_journal(table: FieldTable, record: Summary) -> bool:
     """Whether a new article can start from this record."""
     return has_articles(table) and (record.type == "serial" or record.kind == "article")
+
+
+def _lock(sheet: Sheet, table: FieldTable, tags: set[str]) -> None:
+    for row in sheet.rows:
+        if table.key(row.tag) in tags:
+            row.read_only = True
+            for part in row.parts:
+                part.read_only = True
 
 
 def _issue_places(draft: Draft) -> dict[str, tuple[str, str]]:

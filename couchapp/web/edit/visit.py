@@ -13,6 +13,7 @@ from starlette.responses import RedirectResponse, Response
 
 from couchapp.base.errors import CouchAppError, DatabaseError
 from couchapp.base.jsontext import Doc
+from couchapp.catalog.models.linking import Linking
 from couchapp.web.edit import comparison
 from couchapp.web.edit.access import Staff
 from couchapp.web.edit.sheet import Sheet
@@ -20,6 +21,8 @@ from couchapp.web.languages import Language, translatable
 from couchapp.web.pages import Pages
 
 CHANGED_AGAIN = translatable("Somebody changed this record meanwhile. Check it, and choose again.")
+_IN_USE = translatable("Nothing was deleted, because other records refer to it. Change these first: %(ids)s")
+_NAMED_REFERRERS = 10
 _INDEX_SECONDS = 3
 
 
@@ -58,6 +61,12 @@ class Visit:
         if isinstance(refusal, DatabaseError) and refusal.verdict:
             return refusal.verdict
         return self.language.translate(translatable("The change was refused: %(reason)s"), reason=str(refusal))
+
+    def objection_to_deleting(self, ids: list[str]) -> str:
+        """Empty, unless the records of a model refer to one of these `ids`."""
+        others = Linking(self.staff.db).referrers(ids)
+        names = ", ".join(others[:_NAMED_REFERRERS]) + (", …" if len(others) > _NAMED_REFERRERS else "")
+        return self.language.translate(_IN_USE, ids=names) if others else ""
 
     def compare(self, mine: Doc, theirs: Doc, sheet: Sheet | None, problem: str = "") -> Response:
         """The page that shows two versions. `sheet` is the form that made `mine`; None if replication did."""

@@ -18,6 +18,7 @@ from couchapp.web.edit.access import Staff, staff_route
 from couchapp.web.edit.review.checks import Check
 from couchapp.web.edit.review.common import Paging, Render, posted, redirect, titles_of
 from couchapp.web.edit.review.comparison import Row, compare
+from couchapp.web.edit.visit import Visit
 from couchapp.web.errors import not_found
 from couchapp.web.languages import translatable
 from couchapp.web.pages import Pages
@@ -86,15 +87,18 @@ class DuplicatePages:
         ids, keep = _members(form), str(form.get("keep", ""))
         revs = dict(zip(ids, posted(form, "rev"), strict=False))
         others = [id for id in posted(form, "merge") if id in revs and id != keep]
+        visit = Visit(self.pages, request, staff, form)
         if keep not in revs or not others:
-            return self._refuse(request, staff, ids, _INCOMPLETE, 400)
+            return self._refuse(visit, ids, visit.language.translate(_INCOMPLETE), 400)
         stored = staff.db.get_many([keep, *others])
         if any(stored.get(id, {}).get("_rev") != revs[id] for id in (keep, *others)):
-            return self._refuse(request, staff, ids, _CHANGED, 409)
+            return self._refuse(visit, ids, visit.language.translate(_CHANGED), 409)
+        if objection := visit.objection_to_deleting(others):
+            return self._refuse(visit, ids, objection, 409)
         try:
             edit = staff.editor.merge(keep, others, revs=revs)
         except ConflictError:
-            return self._refuse(request, staff, ids, _CHANGED, 409)
+            return self._refuse(visit, ids, visit.language.translate(_CHANGED), 409)
         return self._back(request, merged=edit.id)
 
     def _dismiss(self, request: Request, staff: Staff, form: FormData) -> Response:
@@ -104,10 +108,10 @@ class DuplicatePages:
         dismiss(staff.db, _members(form), staff.name)
         return self._back(request, dismissed=1)
 
-    def _refuse(self, request: Request, staff: Staff, ids: list[str], message: str, status: int) -> Response:
-        render = Render(self.pages, request)
-        group = _show(staff, ids, render.language.code)
-        return render("unmerged", status, group=group, message=message, chosen=_chosen_list(request))
+    def _refuse(self, visit: Visit, ids: list[str], message: str, status: int) -> Response:
+        render = Render(self.pages, visit.request)
+        group = _show(visit.staff, ids, render.language.code)
+        return render("unmerged", status, group=group, message=message, chosen=_chosen_list(visit.request))
 
     def _back(self, request: Request, **notice: object) -> Response:
         page = request.query_params.get("page")
