@@ -160,6 +160,17 @@ def test_an_old_citation_changes_only_with_its_parts(db, stored, expected):
     assert complete_article(catalog, draft).find("773")[0].text("g") == expected.replace("vol. ", "")
 
 
+@pytest.mark.parametrize(
+    ("part", "expected"), [({"v": "6"}, "Vol. 6 (Mar. 1999), p. 7"), ({"l": "2"}, "Vol. 5 (Mar. 1999), p. 7")]
+)
+def test_a_corrected_citation_keeps_its_month(db, part, expected):
+    doc = marc(data("260", ("c", "1999")), data("773", ("g", "Vol. 5 (Mar. 1999), p. 7"), ("v", "5"), ("q", "7")))
+    catalog = catalog_of(db, [doc], "marc21")
+    draft = Draft.of(doc, catalog.table)
+    type_in(draft, "773", **part)
+    assert complete_article(catalog, draft).find("773")[0].text("g") == expected
+
+
 @pytest.mark.parametrize("volume", [None, "7", "XII", "3-4", "1999"])
 @pytest.mark.parametrize("issue", [None, "2", "1/2"])
 @pytest.mark.parametrize("year", [None, 2010])
@@ -183,3 +194,8 @@ def test_lilacs_articles(db):
     assert saved(next_in_issue(catalog, doc)) == same
     del same["32"]
     assert saved(article_draft(catalog, doc, 2010)) == same | {"31": "14", "64": "2010", "65": "20100000"}
+
+    later = next_in_issue(catalog, doc)
+    type_in(later, "64", _="2009")
+    type_in(later, "14", _="45-52")
+    assert saved(later).items() >= {"14": "^f45^l52", "65": "20090000"}.items()

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
+from dataclasses import astuple, replace
 from datetime import datetime
 
 from couchapp.base.jsontext import Doc
@@ -17,6 +17,7 @@ from couchapp.catalog.summary import Summary
 from couchapp.catalog.table import FieldTable
 
 _YEARS_PER_VOLUME = {"g": 2, "h": 3}  # By the frequency in 008/18. With any other, a volume is a year.
+_CAPTIONS = {"v", "vol", "n", "no", "p", "pp"}
 _YEAR = re.compile(r"(?<![0-9])(?:1[5-9]|20)[0-9]{2}")
 
 
@@ -69,6 +70,8 @@ def complete_article(catalog: Catalog, draft: Draft, template: Doc | None = None
             _set(hosts[0], "v", volume)
     if is_lilacs:
         _complete_date(draft)
+        if draft.is_new and template:
+            _follow_template(draft, Draft.of(template, catalog.table))
     else:
         _complete_host(draft, hosts[0])
     return draft
@@ -165,13 +168,24 @@ def _complete_host(draft: Draft, host: DraftField) -> None:
         if replace(before, last_page=None) == replace(citation, last_page=None) and host.text("q") == stored.text("q"):
             return
         if host.text("g") == stored.text("g") and parse_citation(stored.text("g")) == before:
-            _set(host, "g", compose_citation(citation), overwrite=True)
+            _set(host, "g", _corrected(stored.text("g"), before, citation), overwrite=True)
     if replace(citation, year=None) != Citation():
         _set(host, "g", compose_citation(citation))
     if citation.first_page and citation.last_page and host.text("q") != (stored.text("q") if stored else ""):
         is_one_range = re.fullmatch(r"\w+ ?- ?\w+", host.text("q"))
         if is_one_range and parse_citation(host.text("g")) == citation:
             _set(host, "q", citation.first_page, overwrite=True)  # It is for the first page, and $g has the range.
+
+
+def _corrected(text: str, before: Citation, after: Citation) -> str:
+    """`text`, which cites `before`, made to cite `after`. If that would lose a word, such as a month, it stays."""
+    pairs = [(str(old or ""), str(new or "")) for old, new in zip(astuple(before), astuple(after), strict=True)]
+    changes = {old: new for old, new in pairs if old != new}
+    in_place = re.sub(r"\w+", lambda word: changes.get(word[0]) or word[0], text)
+    if parse_citation(in_place) == after:
+        return in_place
+    words, known = (set(re.findall(r"\w+", item.lower())) for item in (text, compose_citation(before)))
+    return compose_citation(after) if words <= known | _CAPTIONS else text
 
 
 def _citation_of(host: DraftField, fields: list[DraftField], table: FieldTable) -> Citation:
@@ -192,6 +206,17 @@ def _complete_date(draft: Draft) -> None:
         date = _text(draft, MAIN, "65")
         is_composed = date == f"{old_year}0000" and any(item.text() == date for item in stored)
         _fill(draft, "65", MAIN, f"{year}0000", overwrite=is_composed)
+
+
+def _follow_template(draft: Draft, template: Draft) -> None:
+    """Write the pages of a new LILACS article as `template` does, and drop its date if the year is another."""
+    year, date = _year(draft.find("64"), MAIN), _text(draft, MAIN, "65")
+    if year and date == _text(template, MAIN, "65") and year != _year(template.find("64"), MAIN):
+        _fill(draft, "65", MAIN, f"{year}0000", overwrite=True)
+    for item in draft.find("14") if _text(template, "f", "14") else ():
+        is_plain = all(part.code == MAIN for part in item.parts if part.text.strip())
+        if is_plain and (pages := re.fullmatch(r"(\w+)(?: ?[-–] ?(\w+))?", item.text())):
+            item.parts = [DraftPart("f", pages[1]), DraftPart("l", pages[2] or pages[1])]
 
 
 def _year(fields: list[DraftField], code: str) -> int | None:
