@@ -71,6 +71,17 @@ def test_a_year_with_several_volumes_needs_the_volume():
     assert Span(Bound(1990, volume="10")).covers(Wanted(year=1990), TODAY) == "yes"
 
 
+def test_a_date_inside_a_year_may_cut_its_volume():
+    span = Span(Bound(1990, 7, 1, "5"), Bound(2001, 3, 31, "16"))
+    asked = [(1990, ""), (1990, "5"), (2001, ""), (2001, "16"), (None, "16"), (2001, "15"), (2000, "16")]
+    found = [span.covers(Wanted(year=year, volume=volume), TODAY) for year, volume in asked]
+    assert found == ["maybe"] * 5 + ["yes"] * 2
+    assert [span.covers(Wanted(year=2001, volume="16", issue=issue), TODAY) for issue in "19"] == ["yes", "maybe"]
+    assert [span.covers(Wanted(year=2001, month=month, volume="16"), TODAY) for month in (3, 4)] == ["yes", "no"]
+    whole_years = Span(Bound(1990, 1, 1, "5"), Bound(2001, 12, 1, "16"))
+    assert whole_years.covers(Wanted(year=2001, volume="16"), TODAY) == "yes"
+
+
 def test_answers_agree_with_a_list_of_all_the_issues():
     chance = random.Random(7)
     for _ in range(5000):

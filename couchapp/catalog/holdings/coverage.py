@@ -94,7 +94,8 @@ class Span(NamedTuple):
         if bound.volume and bound.year == wanted.year and by_date == "yes" and not _has_other_month(bound, wanted):
             # A year, or even a month, may have issues of several volumes.
             if wanted.volume:
-                return by_number
+                is_same_volume = _numbers(wanted.volume) == _numbers(bound.volume)
+                return "yes" if is_same_volume and not bound.issue else by_number
             is_very_first = is_first and _numbers(bound.volume) == (1, 1)
             if not bound.month and not is_very_first and self._has_several_volumes_a_year():
                 return "maybe"
@@ -109,7 +110,11 @@ class Span(NamedTuple):
                 return "maybe"
             answer = _compare(asked, limit, is_first)
             is_outermost = asked[0] == limit[0] if is_first else asked[1] == limit[1]
-            if answer != "yes" or not is_outermost or not _cuts_volume(bound, is_first):
+            if answer != "yes" or not is_outermost:
+                return answer
+            if not bound.issue and _cuts_year(bound, is_first):  # The date may cut the volume too, at any issue.
+                return "yes" if not is_first and _numbers(wanted.issue) == (1, 1) else "maybe"
+            if not _cuts_volume(bound, is_first):
                 return answer
         elif not bound.year or bound.year != wanted.year or bound.volume:
             return "maybe"
@@ -172,6 +177,11 @@ def _cuts_volume(bound: Bound, is_first: bool) -> bool:
     """Whether issues of the bound's own volume may lie outside the span."""
     numbers = _numbers(bound.issue)
     return bool(bound.issue) and not (is_first and numbers and numbers[0] <= 1)
+
+
+def _cuts_year(bound: Bound, is_first: bool) -> bool:
+    """Whether months of the bound's own year may lie outside the span."""
+    return bound.is_vague or bound.month not in (None, 1 if is_first else 12)
 
 
 def _compare(asked: tuple[Point, Point], limit: tuple[Point, Point], is_first: bool) -> Status:
