@@ -8,7 +8,7 @@ from collections import Counter
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from search_support import fill, found, ranked
+from search_support import catalog_design, fill, found, ranked
 from support import run, write_files
 
 import couchapp
@@ -78,6 +78,7 @@ def index(tmp_path_factory):
         ("hydrolog*", "lakes rivers"),
         ("educaç*", "pt"),
         ("river brazil OR lakes", "lakes rivers"),
+        ("river AND history", "lima"),
         ("title:lima", "lima"),
         ("autor: lima", "lakes rivers"),
         ('author:"lima, ana" subject:agua', "lakes"),
@@ -126,6 +127,48 @@ def test_a_whole_title_comes_first(db):
     fill(db, {"long": {"title": "On war", "abstract": "word " * 500}, "short": "War on war", "sub": "On war: a guide"})
     with WordIndex(db) as index:
         assert ranked(index, "on war") == ["long", "sub", "short"]
+
+
+def test_a_title_with_its_author_comes_first(db):
+    book = {"title": "Tidal flats", "authors": ["Lima, Ana"], "abstract": "word " * 500}
+    fill(db, {"book": book, "review": {"title": "Ana Lima on tidal flats", "authors": ["Lima, Ana"]}})
+    with WordIndex(db) as index:
+        assert ranked(index, "Tidal flats / Ana Lima")[0] == ranked(index, "lima tidal flats")[0] == "book"
+
+
+def test_a_phrase_may_span_the_parts_of_a_title(db):
+    summary = "function (doc) { return {title: doc.main + ': ' + doc.rest}; }"
+    db.put_many([catalog_design(summary=summary), {"_id": "a", "main": "Tides", "medium": "[film]", "rest": "a guide"}])
+    with WordIndex(db) as index:
+        assert found(index, '"Tides: a guide"') == ["a"]
+
+
+def test_words_are_joined_split_or_completed_if_nothing_is_found(db):
+    fill(db, {"a": "Pre-eclampsia and health care", "b": "Socioeconomic effects of B12", "c": "Rocks in formation"})
+    rewritten = {
+        "title:healthcare": 'title:"health care"',
+        "preeclampsia care": '"pre eclampsia" care',
+        "socio-economic effects": "socioeconomic effects",
+        "effects b 12": "effects b12",
+        "socioec": "socioec*",
+        "information": None,
+        '"healthcare"': None,
+    }
+    with WordIndex(db) as index:
+        assert {typed: index.search(Search(words=typed)).corrected for typed in rewritten} == rewritten
+        assert found(index, "healthcare") == []
+
+
+@pytest.mark.parametrize(("most", "sorts"), [(300, ["relevance", "newest", "title"]), (2, ["oldest", "author"])])
+def test_ties_keep_their_order_after_an_edit(db, most, sorts, monkeypatch):
+    monkeypatch.setattr("couchapp.search.ordering._MOST_TIES", most)
+    fill(db, dict.fromkeys("gfedcba", "Tides"))
+    with WordIndex(db) as index:
+        before = {sort: ranked(index, "tides", sort=sort) for sort in sorts}
+        db.put(db.get("d") | {"title": "TIDES"})
+        for sort, ids in before.items():
+            pages = [ranked(index, "tides", sort=sort, offset=offset, limit=3) for offset in (0, 3, 6)]
+            assert [id for page in pages for id in page] == ids == list("abcdefg")
 
 
 def test_facets_join_spellings_and_filter(index):

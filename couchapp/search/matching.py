@@ -190,7 +190,9 @@ class Matcher:
         if not words:
             return Query.empty_query()
         field = leaf.field or "words"
-        if isinstance(leaf, Phrase) or (code and _is_standard_number(leaf.text)):
+        if isinstance(leaf, Phrase) and not leaf.field:  # A summary may join parts that the record has apart.
+            query = any_of(*(phrase(name, words) for name in (field, "title", "author")))
+        elif isinstance(leaf, Phrase) or (code and _is_standard_number(leaf.text)):
             query = phrase(field, words)
         elif isinstance(leaf, Prefix) and not is_unspaced(words[-1]):
             query = all_of(*self._each(words[:-1], leaf.field), prefix(field, words[-1]))

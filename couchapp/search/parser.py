@@ -99,12 +99,16 @@ def _leaf(value: re.Match[str], field: str | None, allows_prefix: bool) -> Node:
 
 
 def _grouped(nodes: list[Node]) -> And:
-    """Join the parts on the two sides of each OR. Anywhere else, OR is a word."""
+    """Join the parts on the two sides of each OR, and drop each AND between parts. Anywhere else, they are words."""
     parts: list[Node] = []
     position = 0
     while position < len(nodes):
         node = nodes[position]
-        if node == Words("OR") and parts and position + 1 < len(nodes):
+        is_inside = bool(parts) and position + 1 < len(nodes)
+        if is_inside and node == Words("AND"):
+            position += 1
+            node = nodes[position]
+        elif is_inside and node == Words("OR"):
             earlier = parts.pop()
             position += 1
             node = Or((*(earlier.parts if isinstance(earlier, Or) else (earlier,)), nodes[position]))

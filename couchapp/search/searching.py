@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from tantivy import DocAddress, Order, Query
+from tantivy import DocAddress, Query
 
 from couchapp.base.errors import UsageError, suggest
-from couchapp.search import spelling
+from couchapp.search import ordering, spelling
 from couchapp.search.entries import OPERATOR
 from couchapp.search.facets import count_facets
 from couchapp.search.matching import Matcher, check_tree, filter_query, is_pattern
@@ -20,13 +20,6 @@ from couchapp.search.stemming import forms_of
 from couchapp.search.text import heading_key, is_unspaced, words_of
 from couchapp.search.tree import Node, leaves_of
 
-_ORDERS = {
-    "newest": ("year", Order.Desc),
-    "oldest": ("year", Order.Asc),
-    "title": ("by_title", Order.Asc),
-    "author": ("by_author", Order.Asc),
-    "added": ("by_added", Order.Desc),
-}
 LARGEST_KEPT_PAGE = 50
 _WORDS_OF_A_SIMPLE_QUERY = 6
 
@@ -71,12 +64,10 @@ def addresses_of(snapshot: Snapshot, search: Search, plan: Plan, offset: int, li
     limit = min(limit, plan.total - offset)
     if limit <= 0:
         return []
-    query, order = plan.matches, dict[str, Any]()
     if search.sort == "relevance" and any(leaves_of(plan.tree)):
-        query = ranked(Matcher(snapshot), query, plan.tree, plan.typed)
-    else:
-        order["order_by_field"], order["order"] = _ORDERS.get(search.sort, _ORDERS["title"])
-    return [address for _, address in snapshot.searcher.search(query, limit, count=False, offset=offset, **order).hits]
+        query = ranked(Matcher(snapshot), plan.matches, plan.tree, plan.typed)
+        return ordering.by_score(snapshot, query, offset, limit)
+    return ordering.by_field(snapshot, plan.matches, search.sort, offset, limit)
 
 
 def plan_of(snapshot: Snapshot, search: Search) -> Plan:
@@ -99,11 +90,14 @@ def plan_of(snapshot: Snapshot, search: Search) -> Plan:
         return plan
     if search.correct and (better := spelling.corrected(matcher, plan.typed, search.match_any)):
         plan = attempt(better, search.match_any)._replace(corrected=better)
-    if plan.total or search.match_any or not search.partial:
+    if plan.total or search.match_any:
         return plan if plan.total else plan._replace(corrected=None)
     if filters and attempt(plan.typed, False, []).total:  # The words are found together; the filters leave nothing.
         return plan._replace(corrected=None)
-    if len(words_of(" ".join(leaf.text for leaf in leaves_of(plan.tree)))) > 1:
+    for other in spelling.other_writings(matcher, search.words) if search.correct else ():
+        if (rewritten := attempt(other, False)).total:
+            return rewritten._replace(corrected=other)
+    if search.partial and len(words_of(" ".join(leaf.text for leaf in leaves_of(plan.tree)))) > 1:
         partial = attempt(plan.typed, True)
         if partial.total:
             return partial._replace(is_partial=True, corrected=plan.corrected)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from collections.abc import Iterator
+from itertools import chain, islice, pairwise
 from string import ascii_lowercase
 
 from rapidfuzz import process
@@ -14,7 +16,8 @@ from couchapp.search.highlight import WORD
 from couchapp.search.matching import Matcher, searched_words
 from couchapp.search.parser import parse
 from couchapp.search.snapshot import Snapshot, all_of, term
-from couchapp.search.text import compact, is_unspaced, unescaped
+from couchapp.search.stemming import COMMON_WORDS
+from couchapp.search.text import MAX_WORD, compact, is_unspaced, unescaped
 from couchapp.search.tree import TEXT_FIELDS, And, Words, leaves_of
 
 MAX_CORRECTIONS = 4
@@ -22,6 +25,7 @@ MAX_CORRECTIONS = 4
 _MIN_LENGTH = 4
 _LENGTH_FOR_TWO_ERRORS = 8
 _CANDIDATES = 8
+_MOST_REWRITTEN_WORDS = 12
 _RARE = 2  # A word in so few records may be a misspelling in those records too.
 _LARGE_INDEX = 100_000
 _TOKEN = re.compile(r'["“„«][^"“”«»]*["”“»]|\S+')
@@ -55,6 +59,55 @@ def corrected(matcher: Matcher, typed: str, match_any: bool) -> str | None:
             if not unknown:
                 break
     return text if text != typed else None
+
+
+def other_writings(matcher: Matcher, typed: str) -> Iterator[str]:
+    """A few texts that `typed` may stand for: with two words joined, with one split, or with one completed."""
+    tokens = list(islice(_TOKEN.finditer(typed), _MOST_REWRITTEN_WORDS + 1))
+    if len(tokens) > _MOST_REWRITTEN_WORDS:
+        return
+    words = [word for token in tokens if _is_plain(token[0]) for word in WORD.finditer(typed, *token.span())]
+    words = [word for word in words if not is_unspaced(word[0]) and not typed.startswith(":", word.end())]
+    changes = chain(_joined(matcher, words), _split(matcher, words), _completed(matcher, words))
+    for start, end, text in islice(changes, _CANDIDATES):
+        yield typed[:start] + text + typed[end:]
+
+
+def _joined(matcher: Matcher, words: list[re.Match[str]]) -> Iterator[tuple[int, int, str]]:
+    for first, second in pairwise(words):
+        is_next = first.string[first.end() : second.start()] in (" ", "-")
+        if is_next and _rough_count(matcher, compact(first[0] + second[0]), None):
+            yield first.start(), second.end(), first[0] + second[0]
+
+
+def _split(matcher: Matcher, words: list[re.Match[str]]) -> Iterator[tuple[int, int, str]]:
+    """The parts become a phrase. A common word is no part, or "information" would be "in formation"."""
+    for word in words:
+        before, after = word.string[: word.start()], word.string[word.end() :]
+        if before[-1:] not in ("", " ", ":") or after[:1] not in ("", " ") or len(word[0]) > MAX_WORD:
+            continue
+        for cut in range(1, len(word[0])):
+            head, tail = word[0][:cut], word[0][cut:]
+            parts = compact(head), compact(tail)
+            is_cut_sound = head[-1].isdigit() != tail[0].isdigit() or (word[0].isalpha() and 1 < cut < len(word[0]) - 1)
+            if is_cut_sound and all(part not in COMMON_WORDS and _is_indexed(matcher, part) for part in parts):
+                yield *word.span(), f'"{head} {tail}"'
+
+
+def _completed(matcher: Matcher, words: list[re.Match[str]]) -> Iterator[tuple[int, int, str]]:
+    for word in words:
+        start = compact(word[0])
+        if len(start) >= _MIN_LENGTH and start.isalpha() and not _rough_count(matcher, start, None):
+            yield *word.span(), f"{word[0]}*"
+
+
+def _is_indexed(matcher: Matcher, word: str) -> bool:
+    return bool(matcher.snapshot.searcher.doc_freq("words", word))
+
+
+def _is_plain(token: str) -> bool:
+    """An exclusion, a prefix or a phrase is searched as it was typed."""
+    return not token.startswith("-") and not token.endswith(("*", '"', "”", "»"))
 
 
 def written_form(snapshot: Snapshot, word: str) -> str:
@@ -112,7 +165,7 @@ def _alphabet_of(word: str) -> str:
 
 def _replaced(typed: str, word: str, better: str) -> str:
     def in_token(token: re.Match[str]) -> str:
-        if token[0].startswith("-") or token[0].endswith(("*", '"', "”", "»")):
+        if not _is_plain(token[0]):
             return token[0]
         return WORD.sub(lambda found: better if compact(unescaped(found[0])) == word else found[0], token[0])
 
