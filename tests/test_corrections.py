@@ -36,6 +36,15 @@ def test_both_forms_of_an_accent_match(either_db, old):
     assert couchapp.replace(either_db, "10.p", old, "PE").values == 2
 
 
+def test_marc_gets_nothing_that_its_files_cannot_hold(db):
+    leader = "00000nam a2200000 a 4500"
+    db.save([{"_id": "m", **record.build(leader, [["245", "1", "0", [["a", "Tids"]]]])}])
+    with pytest.raises(couchapp.CouchAppError, match="control character"):
+        couchapp.replace(db, "245$a", "Tids", "Ti\x1fdes")
+    assert "must have 24 characters" in couchapp.replace(db, "LDR", leader, leader[1:]).left["m"]
+    assert couchapp.replace(db, "LDR", leader, leader.replace("nam", "nab")).records == 1
+
+
 def test_marc_and_json(db):
     fields = [["245", "1", "0", [["a", "Tids"], ["b", "Tids"]]]]
     db.save([{"_id": "m", **record.build("00000nam a2200000 a 4500", fields)}])

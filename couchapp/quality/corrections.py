@@ -16,7 +16,9 @@ from couchapp.base.documents import batched
 from couchapp.base.errors import InvalidRecord, UsageError, counted
 from couchapp.base.jsontext import Doc
 from couchapp.catalog.catalog import Catalog
-from couchapp.catalog.editing.draft import replace_values
+from couchapp.catalog.editing.draft import Draft, Unstorable, replace_values
+from couchapp.catalog.editing.problems import Problem
+from couchapp.catalog.editing.validation import added_control, fixed_length
 from couchapp.catalog.fields import MAIN, occurrences
 from couchapp.catalog.history import Difference, Edit, Editor, differences
 from couchapp.catalog.table import FieldTable
@@ -123,6 +125,8 @@ class _Rule:
             raise UsageError("The old value is empty. Give the value to replace.")
         if self.old == self.new:
             raise UsageError("The old and the new value are the same. Give a different new value.")
+        if control := added_control(self.table, self.new, self.old):
+            raise UsageError(f"The new value has a line break or control character ({control}). Remove it.")
 
     def may_match(self, doc: Doc) -> bool:
         """A quick test that spares most records the reading of their fields."""
@@ -138,7 +142,22 @@ class _Rule:
             self.is_field(tag) and code == self.code and text.strip() == _composed(self.old.strip())
             for tag, code, text in _values(doc, self.table)
         )
+        if changed is not doc and self.table.records in ("marc", "unimarc"):
+            self._check_lengths(doc, changed)
         return changed, max(count, 1)
+
+    def _check_lengths(self, doc: Doc, changed: Doc) -> None:
+        """Codes at fixed positions would move, and a file cannot hold a leader of another length."""
+        before, after = (_misfits(version, self.table) for version in (doc, changed))
+        for tag, size, limit in sorted(after - before):
+            raise Unstorable(Problem(tag, None, None, "length", {"size": size, "limit": limit}))
+
+
+def _misfits(doc: Doc, table: FieldTable) -> set[tuple[str, int, int]]:
+    """The tag, the length and the right length of each coded field of `doc` that is too long or too short."""
+    fields = [item for item in Draft.of(doc, table).fields if item.parts]
+    sizes = ((item.tag, len(item.parts[0].text), fixed_length(table, item.tag)) for item in fields)
+    return {(tag, size, limit) for tag, size, limit in sizes if limit and size != limit}
 
 
 def _composed(text: str) -> str:

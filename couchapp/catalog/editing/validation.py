@@ -18,7 +18,7 @@ from couchapp.catalog.editing.problems import MESSAGES, Problem
 from couchapp.catalog.fields import LEADER, MAIN
 from couchapp.catalog.table import POSITIONS, Element, Field, FieldTable
 
-__all__ = ["MESSAGES", "Problem", "validate"]
+__all__ = ["MESSAGES", "Problem", "added_control", "fixed_length", "validate"]
 
 _MARC_FIELD_BYTES, _MARC_RECORD_BYTES = 9_999, 99_999
 _CONTROLS = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\x7f\ud800-\udfff]")
@@ -45,6 +45,18 @@ def validate(draft: Draft) -> list[Problem]:
     if all(problem.is_warning for problem in problems):
         problems += _check_size(draft, fields)
     return [problem for index, problem in enumerate(problems) if problem not in problems[:index]]
+
+
+def added_control(table: FieldTable, text: str, old: str) -> str:
+    """The code point of a character that `text` has and `old` had not, if the records' files cannot hold it."""
+    controls = _MARC_CONTROLS if _is_marc(table) else _CONTROLS
+    added = Counter(controls.findall(text)) - Counter(controls.findall(old))
+    return f"U+{ord(min(added)):04X}" if added else ""
+
+
+def fixed_length(table: FieldTable, tag: str) -> int | None:
+    """The number of characters that MARC demands of the field `tag`, if it demands any."""
+    return {LEADER: 24, "008": 40 if table.records == "marc" else None}.get(tag) if _is_marc(table) else None
 
 
 def _is_marc(table: FieldTable) -> bool:
@@ -92,7 +104,7 @@ def _check_marc(table: FieldTable, item: DraftField, stored: DraftField | None) 
         if part.code not in old_codes and not re.fullmatch("[0-9a-z_]", part.code):
             yield Problem(item.tag, None, part.code, "code", {"value": part.code})
     length = len(item.parts[0].text) if item.parts else 0
-    limit = {LEADER: 24, "008": 40 if table.records == "marc" else None}.get(item.tag)
+    limit = fixed_length(table, item.tag)
     if limit and length != limit and not (stored and stored.parts and len(stored.parts[0].text) == length):
         yield Problem(item.tag, None, None, "length", {"size": length, "limit": limit})
     size = _marc_size(item)
@@ -120,9 +132,8 @@ def _check_indicators(known: Field, item: DraftField, before: DraftField) -> Ite
 
 
 def _check_part(table: FieldTable, known: Field, part: DraftPart, old: str) -> Iterator[Problem]:
-    controls = _MARC_CONTROLS if _is_marc(table) else _CONTROLS
-    if added := Counter(controls.findall(part.text)) - Counter(controls.findall(old)):
-        yield Problem(known.tag, None, part.code, "control_character", {"value": f"U+{ord(min(added)):04X}"})
+    if control := added_control(table, part.text, old):
+        yield Problem(known.tag, None, part.code, "control_character", {"value": control})
     rules: list[Element] = [subfield for subfield in known.subfields if subfield.code == part.code]
     if part.code in (known.codes or [MAIN]) or (part.code == "a" and not known.subfields):
         rules.append(known)
