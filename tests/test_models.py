@@ -84,6 +84,15 @@ def test_records_are_saved_read_and_deleted_with_history(exact_db):
     assert [edit.action for edit in History(db).edits()] == ["delete", "delete", "edit", "create", "create"]
 
 
+def test_a_record_that_is_gone_is_not_called_changed(db):
+    book = Book(title="Rivers", authors=["Lima"]).save(db)
+    with pytest.raises(couchapp.CouchAppError, match="is a text"):
+        Book.get(db, book)
+    book.delete(db)
+    with pytest.raises(couchapp.ConflictError, match="does not have it"):
+        book.save(db)
+
+
 def test_every_fault_is_listed(db):
     with pytest.raises(couchapp.ValidationError) as refusal:
         Book(title="A^zb", pages=0, binding="steel").save(db)

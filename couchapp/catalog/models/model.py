@@ -18,6 +18,7 @@ from couchapp.catalog.models.schema import MODEL_MARK, ModelRules
 from couchapp.catalog.models.store import Store
 from couchapp.catalog.models.values import Value, as_stored
 from couchapp.db.database import Database
+from couchapp.db.errors import ConflictError
 
 RESERVED_NAMES = ("id", "rev", "save", "get", "all", "delete")
 
@@ -83,6 +84,8 @@ class CheckedModel:
     @classmethod
     def get(cls, db: Database, id: str | None) -> Self | None:
         """The record of `db` with this `id`. None if there is none, or if it belongs to another model."""
+        if not isinstance(id, str | None):
+            raise UsageError(f"The id of a {cls.__name__} is a text, not {id!r}. Give the `id` of a saved record.")
         store = Store(db, cls._related())
         return next(cls._own(store, iter(store.records([id or ""]).values())), None)
 
@@ -98,6 +101,12 @@ class CheckedModel:
         Raises ValidationError with every faulty property, or ConflictError if somebody changed it after it was read.
         """
         store = Store(db, self._related())
+        if self.id is not None and db.get(self.id) is None:
+            raise ConflictError(
+                f"{self._name} {self.id!r} was not saved, because {db} does not have it. It was deleted, or read from "
+                f"another database. Restore it from the history, or make a new {type(self).__name__}.",
+                [self.id],
+            )
         record = self._checked_record(store)
         before = store.schema[self._name]
         store.remember()
