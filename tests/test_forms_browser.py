@@ -1,11 +1,12 @@
 """The record form in Chromium, with and without JavaScript."""
 
 from contextlib import ExitStack
+from copy import deepcopy
 
 import pytest
 import requests
 from editing_site import check_accessible, chromium, editing
-from form_site import TITLE, fill, journal
+from form_site import TABLE, TITLE, fill, journal
 from playwright.sync_api import expect
 from support import COUCHDB_URL, free_port
 
@@ -145,7 +146,9 @@ def test_conflicts_of_replication_are_resolved_one_by_one(url, browser):
 
 @pytest.mark.parametrize(("scheme", "width"), [("light", 1280), ("dark", 320)])
 def test_axe_finds_nothing_and_no_page_is_wider_than_the_screen(db, site, browser, scheme, width):
-    db.save([journal()])
+    table = deepcopy(TABLE)  # Long names must not widen the page.
+    table["worksheets"][0]["label"] = table["fields"][4]["choices"]["por"] = "A rather long name " * 8
+    db.save([journal(), db.get("_design/catalog") | {"fields": table}])
     with site.visit(browser, color_scheme=scheme, viewport={"width": width, "height": 700}) as page:
         for path in ("/-/edit/delete/delta", "/-/edit/new?article=j1", DELTA):
             page.goto(path)

@@ -13,10 +13,11 @@ from editing_site import editing
 from form_site import TABLE, Form
 from lookup_site import ISBN, TITLE, book, catalog_with, field
 from reader_site import found, in_process
-from support import free_port, lacking, listening, mock_server
+from support import COUCHDB_URL, free_port, lacking, listening, mock_server
 
 from couchapp.base.errors import UsageError
 from couchapp.catalog.table import SruServer
+from couchapp.db.database import backend_of
 from couchapp.exchange.sru import client as sru_client
 from couchapp.exchange.sru.client import SruError, search_sru
 from couchapp.formats.marc import record
@@ -177,13 +178,14 @@ def test_zebra(tmp_path):
         check_real_server(SruServer(name="Zebra", url=f"{url}/Default"))
 
 
-def test_from_the_search_to_a_saved_record_and_its_duplicate(db):
+def test_from_the_search_to_a_saved_record_and_its_duplicate(exact_db):
+    db, login = exact_db, urlsplit(COUCHDB_URL or "")
     with replying(answer(XML)) as (server, _), replying(answer(more=diagnostic(16))) as (broken, _):
         catalog = catalog_with(
             db, TABLE | {"sru_servers": [{"name": "Mar", "url": broken.url}, {"name": "Rio", "url": server.url}]}
         )
         with editing(db) as site:
-            ana = site.sign_in()
+            ana = site.sign_in(login.username, login.password) if backend_of(db).url else site.sign_in()
             assert "/-/edit/lookup" in ana.get("/-/edit/new").text
             hits = ana.get("/-/edit/lookup", params={"isbn": ISBN})
             assert "SRU 16: Not so" in hits.text
