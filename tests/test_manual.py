@@ -22,6 +22,7 @@ from couchapp.demo import write_demo_files
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 TRANSLATIONS = [ROOT / "docs/tutorial.es.md", ROOT / "docs/tutorial.pt.md"]
 BLOCK = re.compile(r"(?:<!-- file: (?P<file>\S+) -->\n)?```(?P<language>\w*)\n(?P<text>.*?)```", re.DOTALL)
+IMPORT_FROM_HERE = "import sys; sys.path.insert(0, '')\n"  # The embeddable Python for Windows does not do it.
 
 
 def examples(page):
@@ -30,7 +31,8 @@ def examples(page):
 
 
 def is_shown(shown, printed):
-    """The amount of blank space does not count, since it depends on the terminal."""
+    """The amount of blank space does not count, since it depends on the terminal. Nor does the mark between folders."""
+    shown, printed = shown.replace(os.sep, "/"), printed.replace(os.sep, "/")
     parts = [r"\s*".join(map(re.escape, part.split())) for part in shown.split("...")]
     return re.fullmatch(r"\s*" + r"\s*.*?\s*".join(parts) + r"\s*", printed, re.DOTALL)
 
@@ -65,7 +67,7 @@ def check_examples(page):
         elif block["file"]:
             write_files(".", {block["file"]: block["text"]})
         elif block["language"] == "python":
-            printed = run("-c", block["text"], program=sys.executable).out
+            printed = run("-X", "utf8", "-c", IMPORT_FROM_HERE + block["text"], program=sys.executable).out
         elif block["language"] == "output":
             assert is_shown(block["text"], printed), printed
         else:
