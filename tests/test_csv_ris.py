@@ -159,3 +159,20 @@ def test_ris_records_stay_apart_without_their_end_tag(caplog):
     docs = read("TY  - BOOK\nID  - a\nTY  - BOOK\nID  - b\nER  - TY  - BOOK\nID  - c\nER  - ", "a.ris", id="ID")
     assert [doc["_id"] for doc in docs] == ["a", "b", "c"]
     assert caplog.text.count("no 'ER  -' line") == 1
+
+
+def test_rows_of_a_joined_export_never_go_under_the_wrong_columns():
+    first = "title,author\r\nRios,Lima\r\n"
+    assert len(read(first + '"title","author"\r\nMares,Paz\r\n')) == 2
+    with pytest.raises(RecordError, match="Read each export separately"):
+        read(first + "\ufeffauthor,title,year\r\nPaz,Mares,1999\r\n")
+    Path("a.csv").write_text(first + "author,title\nPaz,Mares\n" + first)
+    summary = couchapp.write(couchapp.read("a.csv"), "a.jsonl", "json", skip_bad=True)
+    assert (summary.written, summary.rejected) == (2, 2)
+
+
+def test_a_record_in_the_place_of_the_header_gets_a_warning(caplog):
+    read("title;1998\nRios;12\n")
+    assert not caplog.text
+    read("Rios;Lima, Ana;1998\nMares;Paz, Eva;2001\n")
+    assert "add a row of column names" in caplog.text

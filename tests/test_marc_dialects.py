@@ -5,6 +5,7 @@ import random
 import shutil
 import subprocess
 import unicodedata
+from pathlib import Path
 from xml.sax.saxutils import escape
 
 import pytest
@@ -235,3 +236,23 @@ def test_iso_export_saved_again_as_unicode(read, encoding, newline):
 def test_random_bytes_are_not_records():
     heads = [random.Random(seed).randbytes(2**16) for seed in range(200)]
     assert not any(binary.recognises(head) or iso2709.recognises(head) for head in heads)
+
+
+OAI_PAGE = (
+    '<?xml version="1.0" encoding="ISO-8859-1"?><OAI-PMH><ListRecords><record><header/><metadata><record>'
+    '<leader>00000nam a2200000 a 4500</leader><controlfield tag="001">año</controlfield>'
+    "</record></metadata></record></ListRecords></OAI-PMH>"
+)
+
+
+@pytest.mark.parametrize("shape", ["<br />\n<b>Warning</b>: a & b<br />\n{}", "PHP Warning: x\n{}", "{}\nWarning: x"])
+def test_a_saved_oai_page_is_read_without_the_warnings_of_php(shape, caplog):
+    Path("page.xml").write_bytes(shape.format(OAI_PAGE).encode("latin-1"))
+    assert [doc["_id"] for doc in couchapp.read("page.xml")] == ["año"]
+    assert "which is skipped" in caplog.text
+
+
+def test_a_page_that_is_cut_short_is_not_taken_for_a_warning():
+    Path("page.xml").write_bytes((OAI_PAGE + OAI_PAGE[:150]).encode("latin-1"))
+    with pytest.raises(couchapp.RecordError):
+        list(couchapp.read("page.xml"))

@@ -112,3 +112,8 @@ def test_aleph_sequential():
 def test_a_broken_aleph_line_is_named():
     with pytest.raises(RecordError, match="the line 'stray' should start"):
         read(b"000000001 24510 L $$aDunes\nstray\n")
+
+
+def test_an_aleph_leader_may_have_hyphens_for_blanks():
+    (doc,) = read(b"000000001 LDR   L -----nam-a22------a-4500\n000000001 24510 L $$aDunes\n")
+    assert doc["leader"] == "     nam a22      a 4500"

@@ -31,6 +31,10 @@ _ROUNDED_NUMBER = re.compile(r"\d[.,]\d+E\+(?:09|1\d)")
 _TOO_LONG = (
     f"it is longer than {MAX_DOCUMENT_BYTES:,} bytes. Split it, or look for a quotation mark that is not closed."
 )
+_OTHER_COLUMNS = (
+    "it is in a joined export whose header has other columns than the first header. Read each export separately."
+)
+_YEAR_OR_ISBN = re.compile(r"(?:1[5-9]|20)\d\d|(?:\d-?){9}[\dXx]|97[89](?:-?\d){10}")
 _MAX_COLUMNS = 16_384  # As in Excel.
 _SAMPLE_ROWS = 100
 _MAX_TITLE_ROWS = 10
@@ -73,13 +77,19 @@ class CsvReader(Reader):
         if _ends_rows_with_cr(source.head):
             source.use_line_feeds()
         super().__init__(source, options)
-        self.delimiter, self.title_rows, _ = _detect_layout(source.head)
+        self.delimiter, self.title_rows, first_rows = _detect_layout(source.head)
         self.code_page = textfile.detect_encoding(self, self._rows())
         opening = list(islice(self._rows(), self.title_rows + 1))
         try:
             header = self._header_cells(opening)
         except InvalidRecord as problem:
             raise CouchAppError(f"{self.name}: its header cannot be read: {problem}") from None
+        if _starts_with_record(first_rows):
+            log.warning(
+                "%s: the first row looks like a record, but it is used as the header and is not read as a record. "
+                "If it is a record, add a row of column names above it.",
+                self.name,
+            )
         self.names = _property_names(header)
         self.header = header
         if options.id:
@@ -88,12 +98,22 @@ class CsvReader(Reader):
     def cut(self) -> Iterator[Raw | RecordError]:
         rows = islice(self._rows(), self.title_rows, None)
         header = next(rows, None)
-        number = 0
+        if not isinstance(header, Raw):
+            return
+        delimiter = self.delimiter.encode("latin-1")
+        columns = _bare_cells(header.data, delimiter)
+        names = {form for name in columns if name and not name.isdigit() for form in (name, b'"%s"' % name)}
+        number, is_shifted = 0, False
         for row in rows:
-            if isinstance(header, Raw) and header.data == row.data:
-                continue  # Joined exports repeat their header.
+            # Joined exports repeat their header, and a later one may have other columns.
+            if row.data == header.data or 2 * len(names.intersection(row.data.split(delimiter))) > max(2, len(columns)):
+                is_shifted = _bare_cells(row.data, delimiter) != columns
+                if not is_shifted:
+                    continue
             number += 1
-            if isinstance(row, Raw):
+            if isinstance(row, Raw) and is_shifted:
+                yield self.damaged(row._replace(number=number), _OTHER_COLUMNS)
+            elif isinstance(row, Raw):
                 yield row._replace(number=number)
             else:
                 yield self.damaged(Raw(number, row.place.offset, row.data), row.cause)
@@ -185,6 +205,16 @@ class CsvReader(Reader):
                 cause = _TOO_LONG if len(data) > MAX_DOCUMENT_BYTES else _explain(problem)
                 yield self.damaged(Raw(0, start, bytes(data)), cause)
             data.clear()
+
+
+def _bare_cells(data: bytes, delimiter: bytes) -> list[bytes]:
+    return [cell.strip(b'" ') for cell in data.rstrip(delimiter).split(delimiter)]
+
+
+def _starts_with_record(rows: list[Row]) -> bool:
+    """Whether some column has a year or an ISBN in the place of its name, and another under it."""
+    columns = zip(*rows[:2], strict=False) if len(rows) > 1 else ()
+    return any(all(_YEAR_OR_ISBN.fullmatch(cell.strip()) for cell in column) for column in columns)
 
 
 def _parse_rows(lines: Iterator[str], delimiter: str) -> Iterator[Row]:

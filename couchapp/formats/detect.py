@@ -10,7 +10,7 @@ from itertools import chain, islice
 from couchapp.base.documents import is_record_id
 from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
-from couchapp.formats import csvfile, iso2709, jsoncut, jsonfile, ris
+from couchapp.formats import csvfile, iso2709, jsoncut, jsonfile, ris, servertext
 from couchapp.formats.inputfile import HEAD_BYTES, Input
 from couchapp.formats.isis import idtext, master
 from couchapp.formats.kinds import kind_of
@@ -50,6 +50,8 @@ def format_of(source: Input) -> str | None:
         return "marc"
     if iso2709.recognises(head):
         return "iso"
+    if servertext.OAI_START.search(head):
+        return _xml_format(source)
     return "csv" if csvfile.recognises(head, source.suffix) else None
 
 

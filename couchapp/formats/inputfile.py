@@ -127,6 +127,12 @@ class Input:
         with self.open() as file:
             self._spool(block.replace(b"\r", b"\n") for block in blocks(file))
 
+    def use_part(self, start: int, end: int) -> None:
+        """From now on, present only the bytes between these offsets."""
+        with self.open() as file:
+            file.seek(start)
+            self._spool(iter(lambda: file.read(min(2**20, end - file.tell())), b""))
+
     def _read_head(self) -> None:
         with self.path.open("rb", buffering=0) as file:
             self.head = file.read(HEAD_BYTES)

@@ -22,6 +22,7 @@ from couchapp.base.jsontext import Doc
 from couchapp.formats.encodings import names as encodings
 from couchapp.formats.jsoncut import BOM
 from couchapp.formats.reader import TOO_LONG, Raw, Reader, Warn
+from couchapp.formats.servertext import skip_messages
 
 log = logging.getLogger(__name__)
 
@@ -127,6 +128,7 @@ class XmlReader(Reader):
     def document(self, element: Element) -> Doc: ...
 
     def cut(self) -> Iterator[Raw | RecordError]:
+        skip_messages(self.source)
         try:
             self._recode()
         except InvalidRecord as problem:

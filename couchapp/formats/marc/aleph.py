@@ -55,6 +55,8 @@ class AlephReader(MarcTextReader):
         if not leaders:
             warn("it has no LDR line, so it gets the leader of a book.")
         leader = checked_leader(leaders[0]) if leaders else _DEFAULT_LEADER
+        if "-" in leader[5:] and " " not in leader.rstrip():  # Aleph can be set to write a hyphen for a blank.
+            leader = leader.replace("-", " ")
         doc = record.build(leader, [field for field in fields if field[0] != "LDR"])
         doc["system_number"] = raw.data[:9].decode()
         if not record.identifier(doc):
