@@ -6,12 +6,12 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-from support import run, write_files
+from support import ROOT, run, write_files
 
 import couchapp
 from couchapp.base.errors import DatabaseError, DesignError, UsageError
 from couchapp.catalog.catalog import Catalog
-from couchapp.catalog.displays import display_names, render_display
+from couchapp.catalog.displays import FIRST_TAB_LABELS, display_names, render_display
 from couchapp.catalog.labelled import labelled_fields
 from couchapp.catalog.lookups import snapshot_documents
 from couchapp.catalog.show import show
@@ -235,3 +235,13 @@ def test_format_looks_into_its_file():
     done = run("format", "a.jsonl", "--pft", "t.pft")
     assert done.out == "XY\nXY\n"
     assert done.err.count("'gone', which was not found") == 1
+
+
+def test_no_two_tabs_have_the_same_label(db):
+    labels = {"a": {"en": "Details"}, "b": {"en": "Brief"}, "c": {"en": "brief"}, "d": {"en": "Full"}}
+    files = {f"displays/pft/{name}.pft": "v24" for name in labels}
+    write_files("catalog", files | {"displays/settings.json": json.dumps({"labels": labels})})
+    names = display_names(catalog_with(db, "v1", displays=list(labels)))
+    assert [label for _, label in names] == ["Details (a)", "Brief (b)", "brief (c)", "Full"]
+    for path in (ROOT / "couchapp/web/locale").glob("*.po"):
+        assert path.read_text("utf-8").partition('msgid "Details"\nmsgstr "')[2].partition('"')[0] in FIRST_TAB_LABELS

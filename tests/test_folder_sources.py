@@ -65,3 +65,15 @@ def test_two_databases_of_one_stem_both_load(db):
 @pytest.mark.parametrize("name", ["CATÁLOGO.ISO", "coleção.mst", "técnica.id", "AÑO.ISO"])
 def test_file_names_in_a_code_page(name, encoding):
     assert readable_name(name.encode(encoding).decode(errors="surrogateescape")) == name
+
+
+def test_the_app_and_the_word_index_beside_a_source_are_not_records():
+    files = (
+        "a.json",
+        "a-app/fields.json",
+        "a-app/.couchappimport",
+        "a.db.search/lock",
+        "a.db.search/index-1/meta.json",
+    )
+    write_files("in", dict.fromkeys(files, '{"title": "Rivers"}'))
+    assert [doc["_id"] for doc in couchapp.read("in")] == ["a-0000001"]

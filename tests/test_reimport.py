@@ -223,3 +223,21 @@ def test_a_design_document_edited_in_the_database_is_kept(either_db):
     write_files("winisis", {"BOOKS.fst": "69 2 v69\n"})
     assert "is kept" in str(import_site("winisis", either_db))
     assert either_db.get("_design/catalog")["_rev"] == revision
+
+
+def test_a_copy_of_the_records_alone_does_not_replace_the_app(db):
+    assert "Roles." in import_site(winisis_site(), db, app="app").text()
+    assert "Roles." not in import_site("winisis/BOOKS", db, app="app").text()
+    design = db.get("_design/catalog")
+    report = import_site(write_master("usb/books.mst", LATER), db, app="app")
+    assert (report.records.new, report.records.updated, report.records.deleted) == (1, 1, 1)
+    assert db.get("BOOKS-0000006") and db.get("_design/catalog") == design
+    assert "keeps its app" in report.text()
+    assert not import_site("usb/books.mst", db, app="app", force=True).table.displays
+
+
+def test_keep_edits_ends_the_conflict_of_a_file(db):
+    import_site(winisis_site(), db, app="app")
+    write_files(".", {"app/displays/pft/BOOKS.pft": "v70", "winisis/BOOKS.pft": "v24"})
+    assert import_site(MASTER, db, app="app", keep_edits=True).edited_files == ["displays/pft/BOOKS.pft"]
+    assert not import_site(MASTER, db, app="app").conflicting_files

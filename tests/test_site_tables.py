@@ -148,3 +148,28 @@ def test_lines_in_two_encodings(tmp_path):
 def test_subfields_of_a_faulty_row_do_not_go_to_another_field(bad):
     fdt = parse_fdt("\n".join([row("F", "1", "Title"), bad, row("S", "", "Part", codes="a")]), "en")
     assert (fdt.fields[0].subfields, fdt.bad_lines) == ([], [2, 3])
+
+
+def test_prices_suppliers_and_staff_are_private(tmp_path):
+    labels = ["Inventario", "Precio (USD)", "Proveedor", "Documentalista", "Sistema operativo"]
+    lines = [
+        row("F", "1", "Título"),
+        row("F", "2", "Prix d'achat"),
+        row("F", "3", "Terms of availability and/or price"),
+        row("F", "4", "Moneda"),
+        row("T", "5", "Ejemplares", codes="npqzo"),
+        *(row("S", "", label) for label in labels),  # Their codes are those of the field, in order.
+    ]
+    table, _ = table_of(site_of(tmp_path, {"books/def/es/books.fdt": lines}), [])
+    assert [field.tag for field in table.fields if field.private] == ["2"]
+    assert [(part.code, part.label["es"]) for part in table.find("5").subfields] == list(
+        zip("npqzo", labels, strict=True)
+    )
+    assert [part.code for part in table.find("5").subfields if part.private] == ["p", "q", "z"]
+
+
+def test_an_export_in_the_data_folder_gets_the_table_of_its_site_in_the_language_of_a_region(tmp_path):
+    files = {"books/def/en/books.fdt": [row("F", "1", "Title")], "books/def/pt/books.fdt": [row("F", "2", "Assunto")]}
+    site_of(tmp_path, files, "books/data/books.iso")
+    table, _ = table_of(Site(tmp_path / "books/data/books.iso", language="pt-BR"), [], "pt-BR")
+    assert [field.tag for field in table.fields] == ["2", "1"]

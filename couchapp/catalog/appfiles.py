@@ -14,13 +14,15 @@ from couchapp.catalog import tablefile
 from couchapp.catalog.definition import APP_FOLDER, DESIGN_ID
 from couchapp.catalog.site.displays import compile_displays
 from couchapp.catalog.site.layout import Site
-from couchapp.catalog.site.tables import table_of
+from couchapp.catalog.site.tables import has_fdt, table_of
 from couchapp.catalog.table import FieldTable
 from couchapp.design import apps
 from couchapp.design.folders import read_files
 from couchapp.formats.isis import shapes
 from couchapp.fst import view
 from couchapp.fst.alphabet import Tables, alphabet
+
+FDT = "FDT"
 
 _EXAMPLE_TEST = """\
 // An example to extend. To run it: couchapp test THIS_FOLDER
@@ -45,7 +47,7 @@ _BUNDLED_FOLDERS = {"views": "views", "lib": "reports", "vendor": "vendor"}
 class AppContent:
     """`files` are by their path in the app. `lookups` are the other databases that its displays need.
 
-    `notes` and `skipped` are sentences for the report.
+    `notes` and `skipped` are sentences for the report. `sources` says which kinds of the site's files were used.
     """
 
     table: FieldTable
@@ -53,6 +55,7 @@ class AppContent:
     lookups: list[Site] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     skipped: list[str] = field(default_factory=list)
+    sources: list[str] = field(default_factory=list)
 
 
 def app_content(site: Site, sample: Sequence[Doc], language: str | None, prefix: str | None) -> AppContent:
@@ -70,6 +73,8 @@ def app_content(site: Site, sample: Sequence[Doc], language: str | None, prefix:
         _add_displays(content, site)
         _add_index(content, site)
     has_index = f"views/{view.VIEW}/map.js" in content.files
+    used = {FDT: table.records == "isis" and has_fdt(site), "displays": bool(table.displays), "FST": has_index}
+    content.sources = [kind for kind in used if used[kind]]
     content.files |= {
         "_id": f"{DESIGN_ID}\n".encode(),
         "language": b"javascript\n",

@@ -19,8 +19,7 @@ from couchapp.design.folders import check_files
 from couchapp.design.text import read_json
 from couchapp.js import engine
 from couchapp.js.source import as_expression
-
-LEDGER_FILE = ".couchappimport"
+from couchapp.records.inputs import IMPORT_LEDGER as LEDGER_FILE
 
 
 class AppFolder:
@@ -46,11 +45,14 @@ class AppFolder:
             return design_fingerprint(assemble(self.path))
         return None
 
-    def update(self, files: dict[str, bytes]) -> tuple[list[str], list[str]]:
+    def update(self, files: dict[str, bytes], keep_edits: bool = False) -> tuple[list[str], list[str]]:
         """Make the folder have these `files`, except where it was edited.
 
         Returns the edited files of which the import has nothing new, and those that it would have changed.
+        With `keep_edits`, the second kind counts as the first, now and later.
         """
+        spellings = {name.lower(): name for name in self._files}  # On Windows, CDS.pft and cds.pft are one file.
+        files = {spellings.get(name.lower(), name): data for name, data in files.items()}
         check_files(self.path, dict(files), overwrite=True)
         edited, conflicts, changes = [], [], {}
         for name in sorted({*files, *self._files}):
@@ -62,6 +64,9 @@ class AppFolder:
                 self._files[name] = [here, new]  # Either may be there if the import is stopped.
                 changes[name] = new
             elif new in known:
+                edited.append(name)
+            elif keep_edits:
+                self._files[name] = [new]
                 edited.append(name)
             else:
                 conflicts.append(name)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from weakref import WeakKeyDictionary
 
 from couchapp.base.errors import CouchAppError, UsageError, suggest
@@ -20,15 +21,25 @@ __all__ = ["Rendered", "display_names", "display_setup", "render_display"]
 
 log = logging.getLogger(__name__)
 
+FIRST_TAB_LABELS = ("Details", "Detalles", "Detalhes", "Notice")  # On a record's page, in each of its languages.
+
 _runners: WeakKeyDictionary[Catalog, dict[tuple[str, str], Runner]] = WeakKeyDictionary()
 
 
 def display_names(catalog: Catalog, language: str | None = None) -> list[tuple[str, str]]:
-    """The name and the label of each display that `catalog` lists and has in `language`, in the order of their tabs."""
+    """The name and the label of each display that `catalog` lists and has in `language`, in the order of their tabs.
+
+    If two tabs would have the same label, the display's name is added to it.
+    """
     files, table = _files_of(catalog), catalog.table
     language = language or table.language
     names = [name for name in table.displays if files.find(name, language, FORMATS)]
-    return [(name, files.label(name, [language, table.language])) for name in names]
+    labels = [files.label(name, [language, table.language]) for name in names]
+    uses = Counter(label.casefold() for label in (*labels, *FIRST_TAB_LABELS))
+    return [
+        (name, f"{label} ({name})" if uses[label.casefold()] > 1 else label)
+        for name, label in zip(names, labels, strict=True)
+    ]
 
 
 def render_display(

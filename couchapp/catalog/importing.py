@@ -79,6 +79,8 @@ def import_site(
     if update and keep_edits:
         raise UsageError("--update and --keep-edits are opposites. Give only one of them.")
     if language:
+        main, dash, region = language.replace("_", "-").partition("-")
+        language = main.lower() + dash + region
         tablefile.table_from_json({"language": language}, "--language")
     options = Options(format, encoding, type, prefix, None if id is None else str(id))
     with importsource.opened(os.fspath(source), database) as found, ExitStack() as stack:
@@ -105,11 +107,19 @@ def import_site(
             _keep_app_of(owner, target, report)
         else:
             content = appfiles.app_content(found.site(records, language), run.sample, language, records.options.prefix)
-            report.notes += content.notes
-            report.skipped += content.skipped
-            _store_lookups(target, content.lookups, report)
-            folder.source = settings.data["app_source"] = found.name
-            _install(target, folder, content, settings, report)
+            lost = [] if force else _lost_sources(settings.data.get("app_files", []), content.sources)
+            if lost and target.get(DESIGN_ID):
+                report.notes.append(
+                    f"The source now lacks files that the app was made from ({', '.join(lost)}), so the catalogue "
+                    "keeps its app. To make the app without them, add --force."
+                )
+            else:
+                report.notes += content.notes
+                report.skipped += content.skipped
+                _store_lookups(target, content.lookups, report)
+                folder.source = settings.data["app_source"] = found.name
+                settings.data["app_files"] = content.sources
+                _install(target, folder, content, settings, report, keep_edits)
         backend_of(target).finish_writing()
         report.notes = list(map(found.shown, report.notes))
         report.skipped = list(map(found.shown, dict.fromkeys(report.skipped)))
@@ -123,7 +133,9 @@ class _Settings:
         self._source = source
         stored = db.get(_SETTINGS_ID) if db else None
         self.data: Doc = stored.get("data", {}) if stored else {}
-        self.own: Doc = self.data.get("sources", {}).get(source, {})
+        sources = self.data.get("sources", {})
+        namesakes = (own for name, own in sources.items() if name.lower() == source.lower())
+        self.own: Doc = sources.get(source) or next(namesakes, {})
 
     def completed(self, options: Options) -> Options:
         missing = (name for name in _KEPT_OPTIONS if getattr(options, name) is None)
@@ -154,6 +166,15 @@ def _default_folder(db: Database) -> Path:
 def _other_owner(source: ImportSource, run: RecordImport, names: list[str | None]) -> str | None:
     """The other source that the app was made from, if there is one."""
     return next((name for name in names if name and name != source.name and name not in run.earlier_names), None)
+
+
+def _lost_sources(before: list[str], now: list[str]) -> list[str]:
+    """The kinds of file that are gone, if the source seems to be a copy of the records alone.
+
+    An app that was made from such a copy would have no labels, and would show the private fields.
+    """
+    lost = [kind for kind in before if kind not in now]
+    return lost if appfiles.FDT in lost or not now else []
 
 
 def _count_deleted(records: Records, report: ImportReport) -> int:
@@ -188,11 +209,17 @@ def _store_lookups(db: Database, sites: list[Site], report: ImportReport) -> Non
 
 
 def _install(
-    db: Database, folder: AppFolder, content: appfiles.AppContent, settings: _Settings, report: ImportReport
+    db: Database,
+    folder: AppFolder,
+    content: appfiles.AppContent,
+    settings: _Settings,
+    report: ImportReport,
+    keep_edits: bool,
 ) -> None:
     """Update the app's folder, and push it unless the stored design document has edits that the folder lacks."""
     stored = db.get(DESIGN_ID)
     stored_print = design_fingerprint(stored) if stored else None
+    was_imported = len(folder.designs) == 1
     if stored and folder.designs[1:] == [stored_print]:  # The last import was stopped in the middle of its push.
         remember(backend_of(db), stored)
     may_replace = stored_print in (None, *folder.designs, *settings.data.get("designs", []), folder.current_design())
@@ -200,7 +227,7 @@ def _install(
     if may_replace:
         folder.designs = known
     files = _bundled_views(db, content, stored) | content.files
-    edited, report.conflicting_files = folder.update(files)
+    edited, report.conflicting_files = folder.update(files, keep_edits)
     report.edited_files = edited
     write_files(folder.path, {apps.RC_FILE: appfiles.settings_text(_address(db, folder))}, overwrite=None)
     try:
@@ -217,6 +244,7 @@ def _install(
         # An import with another folder may replace this design only if nobody's work is in it.
         is_unedited = not (edited or report.conflicting_files or folder.has_other_files(design))
         unedited = [new_print] if is_unedited else []
+        report.app_is_unchanged = new_print == stored_print and was_imported
         if new_print != stored_print:
             folder.designs = [*known, new_print]
             folder.save()

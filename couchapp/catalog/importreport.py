@@ -30,6 +30,7 @@ class ImportReport:
     - `edited_files`: files of the app that were edited, and kept. `conflicting_files`: those that changed in the
       source too.
     - `not_pushed`: why the app was not pushed, if it was not.
+    - `app_is_unchanged`: the database had this app already. The text then does not describe the app again.
     """
 
     database: str
@@ -42,6 +43,7 @@ class ImportReport:
     edited_files: list[str] = field(default_factory=list)
     conflicting_files: list[str] = field(default_factory=list)
     not_pushed: str | None = None
+    app_is_unchanged: bool = False
 
     @property
     def failed(self) -> bool:
@@ -63,9 +65,12 @@ class ImportReport:
                 f"Changed the ISIS-JSON type of {counted(self.records.converted, 'stored record')}. "
                 "If your own views need the earlier type, import again with --type."
             )
-        lines += [note for note in self.notes if not note.startswith(_PRIVATE)]  # The app's own are listed below.
-        lines += _section("Skipped:", self.skipped)
-        if self.table:
+        if self.app_is_unchanged:
+            lines.append(f"The app in {self.app} is unchanged.")
+        else:
+            lines += [note for note in self.notes if not note.startswith(_PRIVATE)]  # The app's own are listed below.
+        lines += _section("Skipped:", self.skipped)  # Always, because a file that is skipped may be new.
+        if self.table and not self.app_is_unchanged:
             lines += self._table_lines(self.table)
         if self.edited_files:
             lines.append(f"Edited in {self.app}, and kept: {_listed(self.edited_files)}.")
@@ -88,7 +93,8 @@ class ImportReport:
         if self.conflicting_files:
             lines.append(
                 f"Edited in {self.app}, and kept although the source now has different content: "
-                f"{_listed(self.conflicting_files)}. To see that content, import into a new database."
+                f"{_listed(self.conflicting_files)}. To see that content, import into a new database. "
+                "To stop this warning, add --keep-edits."
             )
         if self.not_pushed:
             lines.append(f"{DESIGN_ID} was not pushed. {self.not_pushed}")
@@ -111,7 +117,9 @@ class ImportReport:
         private += [f"{item.tag}^{part.code}" for item in table.fields for part in item.subfields if part.private]
         if private:
             lines.append(f"{_PRIVATE}, which readers do not see: {_listed(private, 50)}.")
-            lines.append('To hide another field or subfield, such as a price, add "private": true to its line.')
+            lines.append(
+                'To hide another field or subfield, add "private": true to its line. To show one, remove that.'
+            )
         else:
             lines.append('No field is private. To hide one from readers, add "private": true to its line.')
         return lines

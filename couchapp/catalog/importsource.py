@@ -12,7 +12,7 @@ from pathlib import Path
 from couchapp.base import progress
 from couchapp.base.errors import CouchAppError, UsageError
 from couchapp.catalog.site import choosing
-from couchapp.catalog.site.layout import Site, is_master, stem_of
+from couchapp.catalog.site.layout import Site, find_path, is_master, stem_of
 from couchapp.db.connect import is_url
 from couchapp.db.embedded.file import is_sqlite
 from couchapp.formats.encodings import names as encodings
@@ -87,6 +87,8 @@ def opened(source: str, database: str | None) -> Iterator[ImportSource]:
     path = Path(source)
     if is_url(source) or (path.is_file() and is_sqlite(path)):
         raise UsageError(f"{source} is a database. Name the library's files first, or copy a database with load.")
+    if source != STDIN and not path.exists():  # ISIS programs name a database without an extension.
+        path = find_path(path.parent, f"{path.name}.mst") or path
     with ExitStack() as stack:
         unpacked = None
         name = Path(os.path.abspath(path)).name if path.is_dir() else stem_of(path)  # noqa: PTH100 - keeps links.

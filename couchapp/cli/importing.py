@@ -65,7 +65,8 @@ def import_(source: str, db: str, reading: Options, schema: str | None, parse_77
     log.info("%s", report.text())
     for warning in report.warnings():
         log.warning("%s", warning)
-    log.info("After an edit in the app: %s", terminal.command_line(["push", report.app, report.database]))
+    if not report.app_is_unchanged:
+        log.info("After an edit in the app: %s", terminal.command_line(["push", report.app, report.database]))
     log.info("Next: %s", terminal.command_line(["serve", report.database, "--open"]))
     return int(report.failed)
 

@@ -147,12 +147,14 @@ def _compare_without_mfn(backend: Backend, entries: list[Entry]) -> Iterator[tup
 def _possible_stems(reader: Reader) -> list[str]:
     """The stems that the reader's file gets when it is named, or when any folder above it is.
 
-    Those with the extension are for a file that shares its stem with another in its folder.
+    Those with the extension are for a file that shares its stem with another in its folder. A name may also have been
+    typed or copied in another letter case.
     """
     source = reader.source
     parts = [*source.folders(), source.relative.rpartition("/")[2]]
     paths = ["/".join(parts[start:]).lstrip("_") for start in range(len(parts))]
-    return [path[: len(path) - len(source.suffix)] for path in paths] + paths
+    stems = [path[: len(path) - len(source.suffix)] for path in paths]
+    return [*stems, *paths, stems[-1].lower(), stems[-1].upper(), stems[-1].capitalize()]
 
 
 def _fetch(backend: Backend, ids: list[str]) -> dict[str, Doc]:

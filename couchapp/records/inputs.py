@@ -27,6 +27,7 @@ from couchapp.records.rejects import is_rejects_file
 log = logging.getLogger(__name__)
 
 PARALLEL_BYTES = 2**21  # Below this, starting helper processes costs more than it saves.
+IMPORT_LEDGER = ".couchappimport"  # In each app that `import` wrote.
 MASTER_HELPERS = frozenset(".xrf .ifp .iyp .cnt .n01 .n02 .l01 .l02 .ly1 .ly2 .fdt .fst .pft .fmt .stw .par".split())
 
 NEVER_RECORDS = frozenset(
@@ -57,7 +58,10 @@ def is_backup(name: str) -> bool:
 
 
 def files_under(folder: Path) -> Iterator[Path]:
-    """Every file below `folder` that is not hidden, in the same order on every machine."""
+    """Every file below `folder` that is not hidden, in the same order on every machine.
+
+    The app and the word index of a catalogue are left out, because they may have been written beside its source.
+    """
     try:
         with os.scandir(folder) as listing:
             entries = sorted((entry.name, entry.is_dir(follow_symlinks=False)) for entry in listing)
@@ -66,10 +70,15 @@ def files_under(folder: Path) -> Iterator[Path]:
     for name, is_folder in entries:
         if name.startswith("."):
             continue
-        if is_folder:
-            yield from files_under(folder / name)
-        else:
+        if not is_folder:
             yield folder / name
+        elif not _belongs_to_catalog(folder / name):
+            yield from files_under(folder / name)
+
+
+def _belongs_to_catalog(folder: Path) -> bool:
+    marker = "lock" if folder.suffix == ".search" else IMPORT_LEDGER
+    return os.path.isfile(folder / marker)  # noqa: PTH113 - is_file() fails in a folder that cannot be read.
 
 
 class _File(NamedTuple):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from couchapp.catalog import labels
 from couchapp.catalog.fields import MAIN
@@ -85,8 +86,9 @@ def _parse_abcd(lines: list[tuple[int, str]], language: str, is_marc: bool) -> F
     fdt = Fdt()
     codes: list[tuple[Field, str]] = []
     parent: Field | None = None
-    for number, line in lines:
-        cells = [cell.strip() for cell in line.split("|")] + [""] * _CELLS
+    rows = [[cell.strip() for cell in line.split("|")] + [""] * _CELLS for _, line in lines]
+    _complete_codes(rows)
+    for (number, _), cells in zip(lines, rows, strict=True):
         kind = re.sub(r"[^A-Z0-9]", "", cells[0].upper())
         tag = str(int(cells[1])) if re.fullmatch(r"[0-9]{1,5}", cells[1]) else ""
         if kind in ("H", "L") or (kind == "LDR" and not tag) or not any(cells[1:3] + cells[5:6]):
@@ -112,6 +114,20 @@ def _parse_abcd(lines: list[tuple[int, str]], language: str, is_marc: bool) -> F
         if not item.subfields:
             _add_codes(item, listed, is_marc)
     return fdt
+
+
+def _complete_codes(rows: list[list[str]]) -> None:
+    """Subfield rows may all lack their codes. If their field lists one code for each, they go in that order."""
+    for at, cells in enumerate(rows):
+        if cells[1] and cells[5]:
+            parts = list(takewhile(_is_subfield_row, rows[at + 1 : at + len(cells[5]) + 2]))
+            if len(parts) == len(cells[5]) and not any(part[5] for part in parts):
+                for part, code in zip(parts, cells[5], strict=True):
+                    part[5] = code
+
+
+def _is_subfield_row(cells: list[str]) -> bool:
+    return cells[0].upper() == "S" and not cells[1]
 
 
 def _fill(element: Element, cells: list[str], language: str, fdt: Fdt) -> None:

@@ -42,8 +42,10 @@ class Site:
         self.master = path if is_master(path) else None
         self.name = path.name if path.is_dir() else stem_of(path)
         self.folder = path if path.is_dir() else path.parent
+        self._data = self.folder
         self.top: Path | None = None
-        if self.master and self.folder.name.lower() == "data" and _is_abcd_folder(self.folder.parent, self.name):
+        is_in_data = self.folder.name.lower() == "data" and not path.is_dir()
+        if is_in_data and _is_abcd_folder(self.folder.parent, self.name):
             self.folder = self.folder.parent
             if any(find_path(self._parent, name) for name in ("bases.dat", "abcd.def", "par")):
                 self.top = self._parent
@@ -84,11 +86,16 @@ class Site:
     def language(self) -> str:
         """The language whose files are used first."""
         if self._given_language:
-            return self._given_language
+            return self.folder_for(self._given_language)
         preferred = self._settings.get("DEFAULT_DBLANG", "").lower()
         if preferred in self.languages:
             return preferred
         return self.languages[0] if self.languages else "en"
+
+    def folder_for(self, language: str) -> str:
+        """The language folder that suits `language`: `pt` for `pt-BR`, unless the site has one for the region."""
+        code = language.lower()
+        return next((name for name in (code, re.split("[-_]", code)[0]) if name in self.languages), language)
 
     @cached_property
     def title(self) -> str:
@@ -220,7 +227,7 @@ class Site:
         return path.is_file() and path.resolve().is_relative_to((self.top or self.folder).resolve())
 
     def _beside_master(self, name: str) -> Path | None:
-        found = find_path(self.master.parent if self.master else self.folder, name)
+        found = find_path(self._data, name)
         return found if found and found.is_file() else None
 
     def _table(self, logical_names: tuple[str, ...], file_name: str) -> Path | None:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from couchapp.base.jsontext import Doc
 from couchapp.catalog import infer, labels, roles, standards
+from couchapp.catalog.site.confidential import mark_confidential
 from couchapp.catalog.site.fdt import Fdt, parse_fdt, stored_code
 from couchapp.catalog.site.hints import index_hints
 from couchapp.catalog.site.layout import Site, entries_of
@@ -41,9 +42,15 @@ def table_of(site: Site, sample: Sequence[Doc], language: str | None = None) -> 
     else:
         table = infer.infer_table(sample)
         table.language = language or site.language
+        mark_confidential(table)
         files.notes.append(_origin_note(table.standard))
     table.name = site.title or site.name
     return table, files.notes + _role_notes(table)
+
+
+def has_fdt(site: Site) -> bool:
+    """Whether `site` has an FDT that defines any field."""
+    return bool(_find_sources(SiteFiles(site), site.language))
 
 
 def _isis_table(files: SiteFiles, records: Sequence[Doc], language: str | None) -> FieldTable:
@@ -58,6 +65,7 @@ def _isis_table(files: SiteFiles, records: Sequence[Doc], language: str | None) 
         table.standard = standards.resembled_standard(parse_fdt(files.text(sources[0].path), "en").fields, usages)
     fdt = _merge_sources(files, sources, is_marc=table.standard in ("marc21", "unimarc"))
     table.fields = fdt.fields
+    mark_confidential(table)
     added = _add_used_fields(table, usages)
     standard = table.standard or standards.resembled_standard(table.fields, usages)
     if standard:
@@ -95,7 +103,8 @@ def _find_sources(files: SiteFiles, language: str) -> list[_Source]:
     """The FDTs that have fields. The one in the folder of `language` is first."""
     site = files.site
     name = f"{site.name}.fdt"
-    paths = [(folder, site.file("def", folder, name)) for folder in dict.fromkeys([language, *site.languages])]
+    folders = dict.fromkeys([site.folder_for(language), *site.languages])
+    paths = [(folder, site.file("def", folder, name)) for folder in folders]
     if not any(path for _, path in paths):
         paths = [("", site.file(name) or site.file("data", name) or site.file("def", name) or _only_fdt(site))]
     sources = []
