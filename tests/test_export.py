@@ -33,7 +33,7 @@ FIELDS = [
     {"tag": "8", "role": "pages"},
     {"tag": "9", "role": "issn"},
     {"tag": "10", "marc": "504$a"},
-    {"tag": "11", "private": True},
+    {"tag": "11", "label": "Price", "private": True},
 ]
 DESIGN = {"_id": "_design/catalog", "fields": {"records": "isis", "fields": FIELDS}}
 BOOK = {
@@ -151,7 +151,7 @@ def test_command_uses_the_catalogue_and_reports(tmp_path):
         db.load([BOOK, ARTICLE, DESIGN])
     done = run("convert", path, "--to", "marcxml")
     assert "secret price" in done.out
-    assert "2^p (1), 2^e (1), 11 (1), 77 (1)" in done.err
+    assert "  2^p (1)\n  2^e (1)\n  11 Price (1)\n  77 (1)\n" in done.err
     assert "private fields: 11, 2^e." in done.err
     assert "private fields: 11, 2^e." in run("convert", path, "--to", "json").err
     done = run("convert", path, "--to", "marcxml", "--public")

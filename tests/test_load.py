@@ -89,9 +89,11 @@ def test_a_database_moves_to_a_server_and_back(url):
     ]
     with couchapp.connect("up.db", create=True) as db:
         db.save(docs)
-    assert "2,012 new" in run("load", "up.db", url).err
+    assert "2,011 new, 0 unchanged, 0 updated, 0 conflicting, 0 rejected. 1 design document: 1 new." in (
+        run("load", "up.db", url).err
+    )
     run("load", url, "down.db")
-    assert "2,012 unchanged" in run("load", "down.db", "up.db").err
+    assert "2,011 records: 0 new, 2,011 unchanged" in run("load", "down.db", "up.db").err
 
 
 def test_the_habits_of_cisis_users_get_advice():

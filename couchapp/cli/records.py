@@ -143,11 +143,12 @@ def _report_fields(summary: WriteSummary) -> None:
     from couchapp.formats.marc.record import LOCAL_TAG
 
     if summary.unmapped:
+        names = (" ".join(filter(None, [name, summary.labels.get(name)])) for name in summary.unmapped)
         log.info(
-            "These fields and subfields were kept in the local field %s (with the number of times): %s.\n"
+            "These fields and subfields were kept in the local field %s (with the number of times):\n%s\n"
             'To move one to another MARC field, give it a "marc" target in the catalogue\'s fields.json.',
             LOCAL_TAG,
-            ", ".join(f"{name} ({count:,})" for name, count in summary.unmapped.items()),
+            "\n".join(f"  {name} ({count:,})" for name, count in zip(names, summary.unmapped.values(), strict=True)),
         )
     if summary.private:
         log.warning(

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from couchapp.base import workers
@@ -30,6 +31,7 @@ class LoadSummary:
     """The counts of a load. `rejects` is the file that holds the rejected records.
 
     Support documents are not records. `support_not_stored` counts those that were conflicting or rejected.
+    `design_documents` says how many of the new, unchanged, updated and conflicting documents are not records.
     """
 
     new: int = 0
@@ -39,16 +41,20 @@ class LoadSummary:
     rejected: int = 0
     rejects: Path | None = None
     support_not_stored: int = 0
+    design_documents: Counter[str] = field(default_factory=Counter)
 
     @property
     def total(self) -> int:
         return self.new + self.unchanged + self.updated + self.conflicting + self.rejected
 
     def __str__(self) -> str:
-        parts = (
-            f"{getattr(self, name):,} {name}" for name in ("new", "unchanged", "updated", "conflicting", "rejected")
-        )
-        text = f"{counted(self.total, 'record')}: {', '.join(parts)}."
+        designs = self.design_documents
+        names = ("new", "unchanged", "updated", "conflicting", "rejected")
+        parts = ", ".join(f"{getattr(self, name) - designs[name]:,} {name}" for name in names)
+        text = f"{counted(self.total - designs.total(), 'record')}: {parts}."
+        if designs:
+            parts = ", ".join(f"{designs[name]:,} {name}" for name in names if designs[name])
+            text += f" {counted(designs.total(), 'design document')}: {parts}."
         if self.support_not_stored:
             text += f" Not stored: {counted(self.support_not_stored, 'document')} of history, holdings or tables."
         return text
@@ -110,6 +116,8 @@ class _Loader:
         if isinstance(outcome, DatabaseError):
             self._reject(entry.refused(str(outcome)))
             return
+        if entry.id.startswith(DESIGN):
+            self.summary.design_documents[outcome] += 1
         if not entry.id.startswith(SUPPORT):
             setattr(self.summary, outcome, getattr(self.summary, outcome) + 1)
         elif outcome == "conflicting":

@@ -41,8 +41,8 @@ class WriteSummary:
     """The counts of `write`. `passed_over` counts those that `openurl` skips: they are not articles.
 
     `unmapped` counts the fields and subfields that had no MARC target and went into field 990, by names such as `5` and
-    `10^p`. `private` names the private fields that are in the output. `design_documents` says how many of the
-    `written` are not records.
+    `10^p`, and `labels` has their labels. `private` names the private fields that are in the output.
+    `design_documents` says how many of the `written` are not records.
     """
 
     written: int
@@ -52,6 +52,7 @@ class WriteSummary:
     unmapped: dict[str, int] = field(default_factory=dict, hash=False)
     private: tuple[str, ...] = ()
     design_documents: int = 0
+    labels: dict[str, str] = field(default_factory=dict, hash=False)
 
 
 def write(
@@ -132,7 +133,8 @@ def write(
         file.write(writer.footer)
     unmapped = dict(job.conversion.unmapped.most_common()) if job.conversion else {}
     private = tuple(sorted(job.conversion.private)) if job.conversion else ()
-    return WriteSummary(written, bad.count, bad.path, skipped, unmapped, private, designs)
+    labels = job.conversion.labels if job.conversion else {}
+    return WriteSummary(written, bad.count, bad.path, skipped, unmapped, private, designs, labels)
 
 
 class _Job:

@@ -69,12 +69,13 @@ class Conversion:
     """Writes records with `writer`, by the catalogue in `design` or else by one that suits the first records.
 
     Afterwards, `unmapped` counts the texts that went into the local MARC field, and `private` names the private fields
-    that were written. With `public` there are none.
+    that were written. With `public` there are none. `labels` has the label of each unmapped name that has one.
     """
 
     def __init__(self, writer: Writer, design: Doc | None, public: bool) -> None:
         self.writer, self.public = writer, public
         self.unmapped: Counter[str] = Counter()
+        self.labels: dict[str, str] = {}
         self.private: set[str] = set()
         self.definition: Definition | None = None
         if design and is_catalog(design):
@@ -104,10 +105,21 @@ class Conversion:
             self.private |= written.private
             yield from _with_bodies(batch, written, failures)
         failures.warn()
+        self.labels = {name: label for name in self.unmapped if (label := _label_of(name, definition.table))}
 
     def write_batch(self, definition: Definition, bodies: list[bytes]) -> Written:
         """Write the records whose JSON is in `bodies`, by `definition`, in a helper process."""
         return workers.call(_write_batch, definition, self.writer, self.public, bodies)
+
+
+def _label_of(name: str, table: FieldTable) -> str:
+    """The label of a field or a subfield, such as `30` or `30^b`. Empty if it would say nothing more."""
+    tag, _, code = name.partition("^")
+    found = table.find(tag)
+    if not found:
+        return ""
+    labels = (table.text(element.label) for element in (found, found.subfield(code)) if element)
+    return ": ".join(label for label in labels if label not in ("", tag))
 
 
 def _is_deferred(item: _Item) -> bool:
