@@ -4,7 +4,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 from editing_site import editing
-from form_site import TITLE, fill, journal, open_form
+from form_site import TABLE, TITLE, fill, journal, open_form
 
 from couchapp.base.errors import DatabaseError
 from couchapp.catalog.history import Editor, History
@@ -53,6 +53,14 @@ def test_fields_and_subfields_are_added_moved_and_removed(db, ana):
     form.values["add"] = "donor"
     form.press("enter").type("Reis").press("enter")
     assert [texts(db, tag) for tag in "2459"] == [["Sá, Eva", "Paz, Rui"], ["^bRio^aBelém"], ["xx "], ["Reis"]]
+
+
+def test_the_type_of_a_record_goes_with_its_worksheet(db, ana):
+    worksheets = [*TABLE["worksheets"], {"name": "map", "tags": ["1"], "where": {"8": "M"}}]
+    db.put(db.get("_design/catalog") | {"fields": TABLE | {"worksheets": worksheets}})
+    form = open_form(ana, "/-/edit/new?worksheet=map").type("The coast").press("save")
+    assert (texts(db, "8", saved_id(form)), form.values["worksheet"]) == (["M"], "map")
+    assert open_form(ana, DELTA).values["worksheet"] == "book"
 
 
 def test_a_long_pick_list_is_searched_or_shown_on_request(db, ana):

@@ -77,7 +77,8 @@ def test_abcd_table_in_two_languages(tmp_path):
     assert (table.find("12").level, table.find("18").level) == (1, 2)
     assert table.find("9").choices == {"b": {"en": "Book", "es": "Libro"}, "m": {"en": "m"}}
     assert (table.find("9").default, table.find("980").shown) == ("b", False)
-    assert table.worksheets == [Worksheet(name="mm", label={"en": "Monograph", "es": "Monografía"}, tags=["18", "9"])]
+    label, where = {"en": "Monograph", "es": "Monografía"}, {"4": "M", "6": "m"}
+    assert table.worksheets == [Worksheet(name="mm", label=label, tags=["18", "9"], where=where)]
     assert describe_roles(table) == [
         "title: 12 (Title (A)), 18 (Title (M))",
         "type: 9 (Material type)",

@@ -89,11 +89,12 @@ class Field(Element):
 
 @dataclass(kw_only=True)
 class Worksheet:
-    """The fields that a form shows first, for one type of record."""
+    """The fields that a form shows first, for one type of record. `where` has its text in some tags."""
 
     name: str
     label: Labels = field(default_factory=dict)
     tags: list[str] = field(default_factory=list)
+    where: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(kw_only=True)

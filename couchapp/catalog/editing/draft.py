@@ -75,6 +75,8 @@ class Draft:
         for tag in tags:
             if not draft.find(tag) and table.key(tag) not in generated_tags(table):
                 draft.fields.append(draft.blank_field(tag))
+        for tag, text in next((sheet.where for sheet in table.worksheets if sheet.name == worksheet), {}).items():
+            (draft.find(tag) or [draft.add(tag)])[0].parts[0].text = text
         return draft
 
     @classmethod

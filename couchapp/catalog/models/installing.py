@@ -102,7 +102,8 @@ def table_of(schema: Schema, base: FieldTable) -> FieldTable:
     worksheets = [sheet for sheet in base.worksheets if sheet.name not in schema]
     for name, model in schema.items():
         tags = [*model.where, *(rule.tag for rule in model.rules.values() if rule.kind != "mirror")]
-        worksheets.append(Worksheet(name=name, label={base.language: name}, tags=list(dict.fromkeys(tags))))
+        label, tags = {base.language: name}, list(dict.fromkeys(tags))
+        worksheets.append(Worksheet(name=name, label=label, tags=tags, where=dict(model.where)))
     return replace(base, fields=list(fields.values()), worksheets=worksheets)
 
 

@@ -13,10 +13,11 @@ def read_worksheets(files: SiteFiles, languages: Mapping[str, str], tags: set[st
     """The worksheets of a site. `languages` has the language of each folder in `def`; `tags` are the known fields."""
     worksheets: dict[str, Worksheet] = {}
     for folder, language in languages.items():
-        for name, label in _listed(files, folder):
+        for name, label, where in _listed(files, folder):
             worksheet = worksheets.setdefault(name.lower(), Worksheet(name=name))
             if label:
                 worksheet.label.setdefault(language, label)
+            worksheet.where = worksheet.where or where
             if not worksheet.tags:
                 fields = parse_fdt(files.text(files.site.file("def", folder, f"{name}.fmt")), language).fields
                 worksheet.tags = list(dict.fromkeys(field.tag for field in fields if field.tag in tags))
@@ -25,9 +26,15 @@ def read_worksheets(files: SiteFiles, languages: Mapping[str, str], tags: set[st
     return [worksheet for worksheet in worksheets.values() if worksheet.tags]
 
 
-def _listed(files: SiteFiles, folder: str) -> list[tuple[str, str]]:
-    """The name and the label of each worksheet. The first line of `typeofrecord.tab` has tags, and no label."""
-    listed = [(row[0], row[1]) for row in files.rows(files.site.file("def", folder, "formatos.wks"))]
+def _listed(files: SiteFiles, folder: str) -> list[tuple[str, str, dict[str, str]]]:
+    """The name, label and `where` of each worksheet. The first line of `typeofrecord.tab` has tags, and no label."""
+    plain = files.rows(files.site.file("def", folder, "formatos.wks"))
+    listed: list[tuple[str, str, dict[str, str]]] = [(row[0], row[1], {}) for row in plain]
     types = files.rows(files.site.file("def", folder, "typeofrecord.tab"))
-    listed += [(row[0], row[3]) for row in types if any(row[1:])]
-    return [(name[:-4] if name.lower().endswith(".fmt") else name, label) for name, label in listed if name]
+    tags = [str(int(tag)) for row in types[:1] if not any(row[1:]) for tag in row[0].split() if tag.isdecimal()]
+    for row in types:
+        if any(row[1:]):
+            listed.append((row[0], row[3], {tag: text for tag, text in zip(tags, row[1:3], strict=False) if text}))
+    return [
+        (name[:-4] if name.lower().endswith(".fmt") else name, label, where) for name, label, where in listed if name
+    ]

@@ -23,13 +23,15 @@ def worksheet_of(sheet: Sheet, table: FieldTable) -> Worksheet | None:
 
 
 def best_worksheet(sheet: Sheet, table: FieldTable) -> str:
-    """The name of the worksheet that is most like the record. MARC has none, because its own order has a meaning."""
+    """The name of the worksheet for the record's type, or else the most similar. MARC keeps its own order."""
     if table.records in ("marc", "unimarc") or not table.worksheets:
         return ""
-    own = {table.key(row.tag) for row in sheet.rows}
+    own = {table.key(row.tag): row.parts[0].text if row.parts else "" for row in reversed(sheet.rows)}
 
-    def likeness(worksheet: Worksheet) -> tuple[int, int]:
-        return len(own & set(map(table.key, worksheet.tags))), -len(worksheet.tags)
+    def likeness(worksheet: Worksheet) -> tuple[int, int, int]:
+        fits = all(own.get(table.key(tag), "").strip().lower() == text.lower() for tag, text in worksheet.where.items())
+        shared = own.keys() & set(map(table.key, worksheet.tags))
+        return len(worksheet.where) if fits else 0, len(shared), -len(worksheet.tags)
 
     return max(table.worksheets, key=likeness).name
 
