@@ -59,6 +59,7 @@ def test_the_journal_of_a_monograph_is_its_series():
     ("text", "title", "sort_title"),
     [
         ("<The> sea /", "The sea", "sea"),
+        ("Larvae of Aedes sp.", "Larvae of Aedes sp.", "Larvae of Aedes sp."),
         ("<A> study of <20=twenty> rivers.", "A study of 20 rivers", "study of twenty rivers"),
         ("Caf&eacute; &amp; <i>t&#233;</i>", "Café & té", "Café & té"),
         ("If a < b and c > d", "If a < b and c > d", "If a < b and c > d"),

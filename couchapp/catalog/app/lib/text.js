@@ -28,7 +28,7 @@ var ODD_SPACE = /[^ -~\xa1-\u1fff]| {2}/;
 var SPACES_AND_CONTROLS = /(?:\s|[^ -~\xa0-\uffff])+/g;
 /* "No place" and "no publisher", as cataloguers write them. */
 var UNKNOWN = /^[[(]?(?:s\. ?[lne]|s\/[lne]|sine (?:loco|nomine)|(?:place of publication|publisher) not identified)\.?[\])]?$/i;
-var KEPT_PERIOD = /(?:(?:^|[ .,-])[^ .,\d-]|\.|\b(?:Jr|Sr|Inc|Co|Corp|Ltda?|Dept|Cia|etc|[Ee]d)|[ \xe9]d)\.$/;
+var KEPT_PERIOD = /(?:(?:^|[ .,-])[^ .,\d-]|\.|\b(?:Jr|Sr|Inc|Co|Corp|Ltda?|Dept|Cia|etc|spp?|[Ee]d)|[ \xe9]d)\.$/;
 
 function character(entity, decimal, hexadecimal, name) {
   var point = name ? ENTITIES[name] : parseInt(decimal || hexadecimal, decimal ? 10 : 16);
