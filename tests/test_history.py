@@ -83,6 +83,8 @@ def test_merged_ids_lead_to_the_kept_record(either_db):
     editor.merge("b", ["a"])
     editor.merge("c", ["b"])
     assert [history.merged_into(id) for id in "abc"] == ["c", "c", None]
+    with pytest.raises(DatabaseError, match="'a' was merged into 'c'"):
+        couchapp.show(either_db, "a")
     undo = editor.undo()
     assert [history.merged_into(id) for id in "abc"] == ["b", None, None]
     editor.undo(undo.edit.id)

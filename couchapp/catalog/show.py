@@ -9,6 +9,7 @@ from couchapp.base.errors import DatabaseError, InvalidRecord, UsageError, sugge
 from couchapp.base.jsontext import Doc
 from couchapp.catalog.catalog import Catalog
 from couchapp.catalog.displays import render_display
+from couchapp.catalog.history import History
 from couchapp.catalog.labelled import LabelledField, labelled_fields
 from couchapp.db.database import Database, first_records
 
@@ -51,6 +52,8 @@ def show(
 
 
 def _missing(db: Database, id: str) -> DatabaseError:
+    if kept := History(db).merged_into(id):
+        return DatabaseError(f"In {db}, {id!r} was merged into {kept!r}. Use that id.", 404, "not_found")
     examples = [doc["_id"] for doc in first_records(db, 1)]
     advice = f"Its ids look like {examples[0]}. To get one, use couchapp find." if examples else "It is empty."
     return DatabaseError(f"{db} has no record {id!r}. {advice}", 404, "not_found")
