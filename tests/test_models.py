@@ -22,6 +22,7 @@ from couchapp.catalog.table import Field, FieldTable, Subfield
 from couchapp.db.database import backend_of
 from couchapp.formats.isis import shapes
 from couchapp.formats.marc import record as marc
+from couchapp.web.edit.comparison import disagreements
 
 
 class Book(m.CheckedModel):
@@ -281,6 +282,16 @@ def test_a_form_checks_references_and_fills_mirrors(exact_db):
         refusal = ana.send_form("/-/edit/duplicates/merge", [*pair, ("keep", book.id), ("merge", other.id)])
         assert refusal.status_code == 409 and chapter.id in refusal.text
         assert ana.submit(ana.get(f"/-/edit/delete/{book.id}")).ok and db.get(book.id) is None
+
+
+def test_an_editor_is_asked_only_about_fields_after_a_refresh(db):
+    book, chapter = shelf(db)
+    opened = db.get(chapter.id)
+    book.authors = ["Paz, Rui"]
+    book.save(db)
+    m.refresh(db)
+    found = disagreements(opened, db.get(chapter.id), opened, FieldTable(records="json"), "en")
+    assert found and not [item.key for item in found if item.key.startswith("couchapp")]
 
 
 def test_the_command_does_not_merge_a_record_that_is_in_use(db):

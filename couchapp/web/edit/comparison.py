@@ -12,6 +12,7 @@ from couchapp.base import jsontext
 from couchapp.base.errors import InvalidRecord
 from couchapp.base.jsontext import Doc
 from couchapp.catalog.fields import LEADER, MAIN, occurrences
+from couchapp.catalog.models.schema import MIRROR_MARKS
 from couchapp.catalog.table import FieldTable
 from couchapp.web.edit.inputs import shown
 
@@ -36,7 +37,7 @@ def disagreements(mine: Doc, theirs: Doc, opened: Doc | None, table: FieldTable,
     left, right, before = _units(mine), _units(theirs), _units(opened or {})
     found = []
     for key in left | right:
-        if jsontext.same(left.get(key), right.get(key)):
+        if key == MIRROR_MARKS or jsontext.same(left.get(key), right.get(key)):
             continue
         suggested = ""
         if opened and jsontext.same(left.get(key), before.get(key)):
