@@ -230,6 +230,7 @@ def test_the_command_loads_lists_and_removes(db):
     run("holdings", name, "test.db", "--institution", "X", "--source", "Main", "--skip-bad", status=1)
     (listed,) = json.loads(run("holdings", "test.db").stdout)["lists"]
     assert (listed["institution"], listed["source"], listed["rows"]) == ("X", "main", 1)
+    assert "must come last" in run("holdings", "test.db", name, "--institution", "X", status=2).err
     run("holdings", "test.db", "--institution", "X", "--remove")
     assert holdings_lists(db) == []
 
@@ -243,6 +244,32 @@ def test_a_number_that_excel_changed_counts_beside_another(db):
 def test_an_unknown_end_is_not_an_open_one(db):
     load_holdings(db, kbart(f"Deltas|{A}||1990|#N/A", f"Cut short|{B}||1990"), "X")
     assert who(db, A, 1995) == who(db, B, 1995) == [("X", "maybe")]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "status"),
+    [
+        ("startyear;endyear", "1990;2001", "no"),
+        ("From;To", "1990;2001, now online", "no"),
+        ("From;To", "1990;2001 (not current)", "no"),
+        ("From;To", "1990;2001 to present", "yes"),
+        ("From;To", "1990;9999-12-31", "yes"),
+        ("From;Ceased;Last volume", "1990;2001;", "maybe"),
+        ("print_identifier;date_first_issue_online;date_last_issue", f"{A};1990;2001", "no"),
+        ("print_identifier;date_first_issue_online;embargo", f"{A};1990;P99Y", "no"),
+        ("print_identifier;date_first_issue_online;date_last_issue_online;date_last_seen", f"{A};1990;;2001", "yes"),
+    ],
+)
+def test_a_span_is_open_only_if_the_list_says_so(db, header, row, status):
+    Path("list.csv").write_text(f"{header};ISSN\n{row};{A}\n")
+    load_holdings(db, "list.csv", "X")
+    assert who(db, A, 2010) == [("X", status)]
+
+
+def test_two_columns_for_one_limit_must_agree(db):
+    Path("list.csv").write_text(f"ISSN;First year;Date of last update;Last year\n{A};1990;2024;2001\n")
+    with pytest.raises(RecordError, match="'Date of last update' and 'Last year' mean the same"):
+        load_holdings(db, "list.csv", "X")
 
 
 def test_holdings_are_not_records(either_db):

@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 
 log = logging.getLogger(__name__)
 
+_LIST_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".ods")
+
 
 @click.command()
 @click.argument("files", metavar="[FILE]...", nargs=-1)
@@ -46,6 +48,8 @@ def holdings(
     from couchapp.catalog.holdings import holdings_lists, load_holdings, remove_holdings
     from couchapp.db.connect import connect
 
+    if target.lower().endswith(_LIST_SUFFIXES):
+        raise UsageError(f"{target} is a list, and the database must come last: couchapp holdings FILE... DB")
     is_loading = bool(files or given["issn_l"])
     if remove and (is_loading or not (institution or given["source"])):
         raise UsageError("--remove takes no file. Name the list with --institution and --source.")

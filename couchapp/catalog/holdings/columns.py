@@ -43,6 +43,10 @@ _WORDS = {
     "title": "title journal titulo revista periodico titre revue",
 }
 _MEANINGS = {word: meaning for meaning, words in _WORDS.items() for word in words.split()}
+_LIMITS = {"last_date", "last_volume", "last_issue", "embargo"}
+_INNER_START = re.compile(
+    r"(?<=[a-z])(?=[A-Z][a-z])|(?i:(?:(?<=first)|(?<=last)|(?<=start)|(?<=end))(?=year|date|vol|issue))"
+)
 
 
 def is_kbart(header: list[str]) -> bool:
@@ -54,10 +58,12 @@ def find_columns(header: list[str]) -> dict[str, list[int]]:
     """The positions in the `header` of the columns that have each meaning."""
     columns: dict[str, list[int]] = {}
     has_kbart_names = is_kbart(header)
+    # Providers add columns of their own. One is read only if it may stand for a missing limit of the coverage.
+    extras = {"shelf_mark", "former"} | _LIMITS - {_KBART.get(" ".join(_words(name))) for name in header}
     for position, name in enumerate(header):
         words = _words(name)
         meaning = _KBART.get(" ".join(words)) or _meaning(words)
-        if has_kbart_names and " ".join(words) not in _KBART and meaning not in ("shelf_mark", "former"):
+        if has_kbart_names and " ".join(words) not in _KBART and meaning not in extras:
             continue
         if meaning:
             columns.setdefault(meaning, []).append(position)
@@ -65,7 +71,7 @@ def find_columns(header: list[str]) -> dict[str, list[int]]:
 
 
 def _words(name: str) -> list[str]:
-    return re.findall(r"[a-z0-9]+", fold(re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", name)))
+    return re.findall(r"[a-z0-9]+", fold(_INNER_START.sub(" ", name)))
 
 
 def _meaning(words: list[str]) -> str | None:

@@ -29,8 +29,10 @@ _NOTHING = frozenset(("", "-", "--", "n/a", "na", "#n/a", "n/d", "null", "none",
 _UNKNOWN = frozenset(("#n/a", "n/d"))  # As the end of a span, these do not mean that it is open.
 _PRESENT = re.compile(
     r"\b(present|presente|current|ongoing|now|today|to date|actual|actualidad|atual|vigente|corrente|hoy|hoje|"
-    r"(en|em) (curso|cours))\b|^(\.\.\.|\+|9999)$"
+    r"(en|em) (curso|cours))\b|^(\.\.\.|\+)$"
 )
+_DENIAL = re.compile(r"\b(not?|non|nao|pas)\b")
+_YEAR_AND_WORDS = re.compile(r"[0-9]{4}\W*(?:(?:to|to the|a|al|ao|hasta|ate)\s+)?(.*?)\W*")
 _FULL_TEXT = re.compile(r"|full ?-?text|volltext|texto (completo|integral)|texte integral|print|ebook")
 _NO_GAPS = ("", "no", "nao", "non", "0", "ninguna", "ninguno", "nenhuma", "aucune")
 _YEAR_SHOWN_AS_DATE = 1905  # The day with Excel's number 1998 is in that year.
@@ -73,7 +75,8 @@ class ListFile(CsvReader):
         unused = [name for position, name in enumerate(self.header) if name and position not in used]
         if unused and not self._is_kbart:
             log.warning("%s: these columns are not used: %s.", self.name, ", ".join(unused))
-        has_end = any(meaning.startswith("last_") for meaning in self._columns)
+        ends = ("last_date",) if "first_date" in self._columns else ("last_date", "last_volume", "last_issue")
+        has_end = any(meaning in self._columns for meaning in ends)
         self._is_end_unknown = bool(unused) and not has_end and not self._is_kbart
         if self._is_end_unknown:
             log.warning('%s has no column such as "Last year", so readers will see "may have it".', self.name)
@@ -151,6 +154,13 @@ class ListFile(CsvReader):
         found: dict[str, str] = {}
         for meaning, positions in self._columns.items():
             texts = [cells[at] for at in positions if at < len(cells) and cells[at].lower() not in _NOTHING]
+            if meaning.startswith(("first_", "last_")) and any(
+                text not in texts[0] and texts[0] not in text for text in texts
+            ):
+                names = " and ".join(repr(self.header[at]) for at in positions)
+                raise InvalidRecord(
+                    f"the columns {names} mean the same, but differ. Remove one; write each span in its own row."
+                )
             if texts:
                 found[meaning] = (
                     ";".join(texts) if meaning in ("identifier", "other_identifier", "former") else texts[0]
@@ -204,11 +214,12 @@ class ListFile(CsvReader):
             raise InvalidRecord(f"{found['embargo'][:40]!r} is not an embargo. Write it as P1Y, R6M or R10Y;P30D.")
         is_full = _FULL_TEXT.fullmatch(values.fold(found.get("depth", "")))
         has_gaps = values.fold(found.get("gaps", "")) not in _NO_GAPS
-        return Span(first, last, embargo, not is_full or has_gaps or is_end_lost or self._is_end_unknown)
+        is_end_lost = is_end_lost or (self._is_end_unknown and last.is_empty)
+        return Span(first, last, embargo, not is_full or has_gaps or is_end_lost)
 
     def _bound(self, found: dict[str, str], end: str) -> Bound:
         when, volume, issue = (found.get(f"{end}_{unit}", "") for unit in ("date", "volume", "issue"))
-        if end == "last" and _PRESENT.search(values.fold(when or volume)):
+        if end == "last" and _is_present(values.fold(when or volume)):
             return Bound()
         bound = values.parse_date(when, end == "first") if when else Bound()
         if bound.year == _YEAR_SHOWN_AS_DATE and (bound.day or bound.is_vague) and not self._is_kbart:
@@ -241,6 +252,13 @@ def _has_identifiers(rows: list[list[str]]) -> bool:
 
 def _valid_identifiers(cell: str) -> list[str]:
     return list(filter(None, map(values.identifier, values.split_identifiers(cell)))) if cell else []
+
+
+def _is_present(end: str) -> bool:
+    """Whether the `end` of a span means that it goes on. "2019 (present)" does, but not "2001, now online"."""
+    if after_year := _YEAR_AND_WORDS.fullmatch(end):
+        return end.startswith("9999") or bool(_PRESENT.fullmatch(after_year[1]))
+    return bool(_PRESENT.search(end)) and not _DENIAL.search(end)
 
 
 def _numbering(text: str) -> str:
