@@ -16,6 +16,8 @@ import couchapp
 from couchapp.base.errors import UsageError
 from couchapp.catalog.holdings import Holdings
 from couchapp.exchange.openurl_query import read_openurl
+from couchapp.exchange.resolver import find_cited
+from couchapp.search.index import WordIndex
 from couchapp.web.settings import Settings
 
 OWN = "//strong[contains(@class, 'status')]"
@@ -129,6 +131,11 @@ def test_daia_for_what_is_not_in_the_catalogue(site):
     assert document["item"][0]["available"] == [{"service": "presentation"}]
 
 
+def test_daia_ignores_the_format_and_institution_of_an_appended_openurl(site):
+    answer = daia(site, "institution=H&issn=12345679&date=2000&format=journal&institution=ELSEWHERE")
+    assert answer["institution"] == {"content": "City Hospital"}
+
+
 def test_daia_links_to_the_ids_that_it_left(site):
     ids = "|".join([*map(str, range(100)), "falls"])
     response = requests.get(f"{site}/-/daia?format=json&id={ids}")
@@ -151,6 +158,8 @@ def test_daia_refuses_in_json(site, query):
         ("issn=12345679&volume=50&spage=352", "falls"),
         ("?rft.issn=1234-5679&amp;rft.volume=50&amp;rft.pages=352-362", "falls"),
         ("issn=12345679&volume=50&spage=352&atitle=Another+letter", None),
+        ("issn=1234%E2%80%935679&volume=50&spage=352", "falls"),
+        ("sici=1234-5679(201003)50:3%3C352:PFINH%3E2.0.CO;2-X", "falls"),
         ("issn=12345679&volume=50&spage=353", None),
         ("issn=12345679&volume=50", None),
         ("issn=12345679", None),
@@ -172,6 +181,13 @@ def test_the_resolver_finds_the_record_or_none(site, query, id):
     for page in (requests.get(f"{site}/-/openurl?{query}"), requests.post(f"{site}/-/openurl", query)):
         assert (page.status_code, SECRET in page.text) == (200, False)
         assert found(page, "//li[@class='hit']/h3/a/@href") == ([f"/-/records/{id}"] if id else [])
+
+
+def test_duplicates_do_not_hide_the_record(tmp_path):
+    with couchapp.connect(make_union(tmp_path, with_holdings=False)) as db, WordIndex(db) as index:
+        db.put({name: value for name, value in db.get("falls").items() if name != "_rev"} | {"_id": "twin"})
+        for query in (b"id=doi:10.1000/falls", b"issn=12345679&volume=50&spage=352"):
+            assert find_cited(index, read_openurl(query)).id == "falls"
 
 
 def test_the_resolver_links_to_nothing_that_a_request_names(site):

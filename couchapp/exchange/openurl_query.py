@@ -17,11 +17,16 @@ _MOST_VALUES = 20
 _SEPARATOR = re.compile(rb"&(?:amp;)*")
 _KEY = re.compile(r"[\w.-]*")
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-_ISSN = re.compile(r"(?<![0-9])([0-9]{4})[- ]?([0-9]{3}[0-9X])(?![0-9])")
+_ISSN = re.compile(r"(?<![0-9])([0-9]{4})[- \u2010-\u2015]?([0-9]{3}[0-9X])(?![0-9])")
 _ISBN = re.compile(r"(?<![0-9])(?:97[89][0-9]{10}|[0-9]{9}[0-9X])(?![0-9])")
 _DOI = re.compile(r"(?:info:doi/|doi:|https?://(?:dx\.)?doi\.org/)* ?(10\.[0-9]{4,9}/\S+)", re.IGNORECASE)
 _DATE = re.compile(r"([12][0-9]{3})[-/]?([0-9]{2})(?:[-/]?([0-9]{2}))?(?![0-9])")
 _YEAR = re.compile(r"(?<![0-9])[12][0-9]{3}")
+_SICI = re.compile(
+    r"(?:info:sici/|urn:sici:)?(?P<issn>[0-9]{4}-[0-9]{3}[0-9X])\((?P<date>[0-9]*)[^)]*\)"
+    r"(?:(?P<volume>[^:<]+):(?P<issue>[^:<]+))?[^<]*(?:<(?P<spage>[^:>]*))?",
+    re.IGNORECASE,
+)
 _TITLE_KEYS = ("title", "atitle", "jtitle", "btitle", "stitle")
 _BOOK_GENRES = ("book", "bookitem", "report")
 
@@ -49,6 +54,9 @@ class _Keys:
         for key, value in sorted(_pairs(query), key=lambda pair: not pair[0].startswith("rft.")):
             if text := " ".join(_CONTROL.sub(" ", value[:_LONGEST_VALUE]).split()):
                 self._values.setdefault(key.removeprefix("rft."), []).append(text)
+        # A SICI, such as 1234-5679(199507)10:3<12:TOD>2.0.CO;2-X, fills the keys that are missing.
+        if sici := next(filter(None, map(_SICI.match, self.all("sici", "rft_id", "id"))), None):
+            self._values = {key: [text] for key, text in sici.groupdict().items() if text} | self._values
 
     def all(self, *keys: str) -> list[str]:
         return [value for key in keys for value in self._values.get(key, [])][:_MOST_VALUES]

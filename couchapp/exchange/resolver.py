@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import combinations
 
 from stdnum import isbn
 
@@ -18,23 +19,24 @@ from couchapp.search.text import words_of
 from couchapp.search.tree import And, Node, Or, Phrase, Range, Words
 
 _MOST_CANDIDATES = 200
+_MOST_DUPLICATES = 20
 _SEARCHED_WORDS = 10
 _DISTINCT_TITLE_WORDS = 4  # A shorter title, such as "Editorial", identifies nothing by itself.
 _SUBTITLE = re.compile(r"\s*:\s|\s[/=;]\s")
 
 
 def find_cited(index: WordIndex, citation: Citation) -> Summary | None:
-    """The summary of the one record in `index` that is the work in `citation`. None if there is any doubt."""
+    """The summary of a record in `index` that is the work in `citation`. None if there is any doubt."""
     cited = citation.summary
     if cited.doi:
         records = [one for one in _candidates(index, Words(cited.doi, "doi")) if _has_doi(one, cited)]
-        if len(records) > 1:
+        if not _are_one_work(records):
             records = [one for one in records if _is_same_work(cited, one)]
-        if len(records) == 1:
+        if _are_one_work(records):
             return records[0]
     for query in _queries(cited):
         records = [one for one in _candidates(index, query) if _is_same_work(cited, one)]
-        if len(records) == 1:
+        if _are_one_work(records):
             return records[0]
     return None
 
@@ -75,6 +77,13 @@ def _queries(cited: Summary) -> Iterator[Node]:
         yield And((issns, *year))
     if words := words_of(_SUBTITLE.split(cited.title)[0])[:_SEARCHED_WORDS]:
         yield And((Phrase(" ".join(words), "title"), *year))
+
+
+def _are_one_work(records: list[Summary]) -> bool:
+    """Whether there is one record, or several that are duplicates, as when two libraries describe one article."""
+    return 0 < len(records) <= _MOST_DUPLICATES and all(
+        _key(one.title) == _key(other.title) and _is_same_work(one, other) for one, other in combinations(records, 2)
+    )
 
 
 def _has_doi(record: Summary, cited: Summary) -> bool:

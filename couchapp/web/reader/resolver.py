@@ -69,14 +69,17 @@ class Daia:
         if request.method == "OPTIONS":
             return Response(headers=DAIA_HEADERS | _PREFLIGHT_HEADERS)
         given, catalog = request.query_params, self.pages.catalog
-        if given.get("format", "").lower() != "json":
+        # An OpenURL that a client passes on may have a format and an institution of its own.
+        if "json" not in map(str.lower, given.getlist("format")):
             return daia_refusal(422, "invalid_request", "Add format=json to the request.")
         if given.get("patron") or given.get("patron-type"):
             return daia_refusal(
                 501, "not_implemented", "Availability is the same for all patrons. Remove this parameter."
             )
-        holdings, code = Holdings(catalog), given.get("institution") or None
-        institution = with_code(holdings.institutions(), code or "")
+        holdings, codes = Holdings(catalog), given.getlist("institution") or [""]
+        known = holdings.institutions()
+        code = next((one for one in codes if with_code(known, one)), codes[-1]) or None
+        institution = with_code(known, code or "")
         if code and not institution:
             return daia_refusal(422, "invalid_request", f"No institution has the code {code!r}. Check the code.")
         ids = list(dict.fromkeys(id for value in given.getlist("id") for id in value.split("|") if id))
