@@ -293,6 +293,7 @@ def test_the_command(db):
     assert "Showing results for: brazil" in done.err
     assert "TI  - The rivers of Brazil" in run("find", "test.db", "brazil", "--format", "ris").out
     assert "FACET=VALUE" in run("find", "test.db", "--filter", "year", status=2).err
+    assert "To leave out a word" in run("find", "test.db", "river", "-lake", status=2).err
 
 
 def test_western_text_is_read_as_it_is_beside_another_script():

@@ -20,7 +20,19 @@ log = logging.getLogger(__name__)
 _EXPORTED = ("csv", "ris", "bibtex")
 
 
-@click.command()
+class _FindCommand(click.Command):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        """`-word` at the start of an argument is taken for an option, even in quotes."""
+        try:
+            return super().parse_args(ctx, args)
+        except click.NoSuchOption as problem:
+            if problem.option_name.startswith("--"):
+                raise
+            advice = 'To leave out a word, put it after another one, in the same quotes: "rivers -lakes".'
+            raise click.UsageError(f"{problem.message} {advice}", ctx) from None
+
+
+@click.command(cls=_FindCommand)
 @click.argument("source")
 @click.argument("words", nargs=-1)
 @click.option("--any", "match_any", is_flag=True, help="Find the records that have at least one of the words.")
