@@ -135,6 +135,31 @@ def test_the_host_of_a_monograph_may_be_a_set(host, expected):
     assert (found.type, found.series, found.series_number, found.source.journal, found.isbns) == expected
 
 
+@pytest.mark.parametrize("records", ["marc", "isis"])
+def test_another_script_of_a_private_field_is_private(records):
+    hidden = [{"tag": "590", "private": True}, {"tag": "700", "subfields": [{"code": "d", "private": True}]}]
+    definition = Definition(table_from_json({"records": records, "standard": "marc21", "fields": hidden}, "table"))
+    linked = [
+        [["6", "590-01/(N"], ["a", "secret note"]],
+        [["6", "700-02"], ["a", "Петров"], ["d", "secret dates"]],
+        [["6", "245-03"], ["a", "Реки"]],
+    ]
+    if records == "marc":
+        doc = record.build("00000nam a2200000 a 4500", [["880", " ", " ", parts] for parts in linked])
+    else:
+        doc = isis([(880, "  " + "".join(f"^{code}{text}" for code, text in parts)) for parts in linked])
+    public = json.dumps(definition.public(doc), ensure_ascii=False)
+    assert "secret" not in public and "Петров" in public and "Реки" in public
+
+
+def test_a_private_mods_element_is_private_in_a_related_item():
+    definition = Definition(table_from_json({"records": "mods", "fields": [{"tag": "note", "private": True}]}, "table"))
+    series = {"titleInfo": [{"title": ["Eaux"]}]}
+    host = {"@type": "host", "note": ["secret"], "relatedItem": [series | {"note": ["secret"]}, "text"]}
+    public = definition.public({"mods": {"relatedItem": [host]}})
+    assert public["mods"] == {"relatedItem": [{"@type": "host", "relatedItem": [series, "text"]}]}
+
+
 def test_mods():
     family, given = {"@type": "family", "#text": "Roy"}, {"@type": "given", "#text": "Anne"}
     part = {"detail": [{"@type": "volume", "number": ["9"]}], "extent": [{"start": ["5"], "end": ["8"]}]}

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from itertools import repeat
 from typing import Any, NamedTuple
@@ -15,6 +15,8 @@ from couchapp.formats.marc import record
 
 MAIN = shapes.MAIN
 LEADER = "LDR"
+
+_OTHER_SCRIPT = "880"  # In MARC 21, the text of the field that its subfield 6 names, in another script.
 
 
 class Occurrence(NamedTuple):
@@ -110,6 +112,15 @@ def _private_codes(field: Field) -> set[str]:
     return codes
 
 
+def _privacy(table: FieldTable, tag: str, parts: Sequence[Sequence[str]]) -> tuple[bool, set[str]]:
+    """Whether an occurrence is private as a whole, and its private codes. `parts` are needed only for an 880."""
+    tags = [tag]
+    if tag == _OTHER_SCRIPT:
+        tags += [text.strip()[:3] for code, text in parts if code == "6"]
+    fields = [field for field in map(table.find, tags) if field]
+    return any(field.private for field in fields), {code for field in fields for code in _private_codes(field)}
+
+
 @lru_cache(2**12)
 def _tag_of(name: str, prefix: str) -> str:
     return shapes.bare_tag(name, prefix) or name
@@ -121,7 +132,8 @@ def _may_have_private_tag(doc: Doc, table: FieldTable) -> bool:
         if not shapes.is_record(doc):
             return True
         names += [str(name) for name, _ in listed]
-    return not table.private_keys.isdisjoint(map(_tag_of, names, repeat(table.prefix)))
+    tags = set(map(_tag_of, names, repeat(table.prefix)))
+    return _OTHER_SCRIPT in tags or not table.private_keys.isdisjoint(tags)
 
 
 def is_lilacs(doc: Doc, prefix: str = "") -> bool:
@@ -137,10 +149,10 @@ def is_lilacs(doc: Doc, prefix: str = "") -> bool:
 def _public_isis(doc: Doc, table: FieldTable) -> Doc:
     fields = []
     for tag, text in shapes.fields_of(doc, table.prefix):
-        field = table.find(tag)
-        if field and field.private:
+        is_private, hidden = _privacy(table, tag, shapes.subfields(text) if tag == _OTHER_SCRIPT else ())
+        if is_private:
             continue
-        if field and (hidden := _private_codes(field)):
+        if hidden:
             parts = [(code, value) for code, value in shapes.subfields(text) if code not in hidden]
             text = "".join(value if code == MAIN else f"^{code}{value}" for code, value in parts)
             if not text:
@@ -153,9 +165,8 @@ def _public_isis(doc: Doc, table: FieldTable) -> Doc:
 def _public_marc(doc: Doc, table: FieldTable) -> Doc:
     fields = []
     for item in record.fields_of(doc):
-        field = table.find(item[0])
-        hidden = _private_codes(field) if field else set()
-        if (field and field.private) or (len(item) == 2 and MAIN in hidden):
+        is_private, hidden = _privacy(table, item[0], item[3] if len(item) == 4 else ())
+        if is_private or (len(item) == 2 and MAIN in hidden):
             continue
         if hidden and len(item) == 4:
             item[3] = [pair for pair in item[3] if pair[0] not in hidden]
@@ -170,11 +181,23 @@ def _public_properties(properties: Any, table: FieldTable) -> Any:
         return properties
     public = {}
     for name, value in properties.items():
+        if name == "relatedItem" and table.records == "mods":
+            value = _public_related_item(value, table)
         field = table.find(name)
         if field is None:
             public[name] = value
         elif not field.private and MAIN not in (hidden := _private_codes(field)):
             public[name] = _without_names(value, hidden) if hidden else value
+    return public
+
+
+def _public_related_item(item: Any, table: FieldTable) -> Any:
+    """In MODS, a related item has the same elements as a record, and the same ones are private."""
+    if isinstance(item, list):
+        return [_public_related_item(one, table) for one in item]
+    public = _public_properties(item, table)
+    if public != item:
+        public.pop("#text", None)
     return public
 
 
