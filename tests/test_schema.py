@@ -135,7 +135,7 @@ def test_a_database_is_held_to_a_schema_but_for_its_design_documents(db):
     db.save([{"_id": "a", "n": 1}, {"_id": "b"}, {"_id": "_design/d"}])
     write_files(".", {"s.json": '{"required": ["n"]}'})
     done = run("load", "test.db", "copy.db", "--schema", "s.json", "--skip-bad", status=1)
-    assert "'b'" in done.err and "2 new" in done.err and "1 rejected" in done.err
+    assert "'b'" in done.err and "1 new, " in done.err and "1 rejected. 1 design document: 1 new." in done.err
 
 
 @pytest.mark.parametrize(
