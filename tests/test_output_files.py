@@ -50,3 +50,40 @@ def test_a_full_disk(source, advice):
             preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
         )
     assert done.returncode == 1 and advice in done.stderr and "Exception" not in done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "name", "format"),
+    [
+        ("query a.db _all_docs --include-docs", "out.CSV", "csv"),
+        ("query a.db _all_docs --include-docs --format jsonl", "out.csv", "jsonl"),
+        ("query a.db _all_docs --include-docs", "out.ris", "json"),
+        ("find a.db agua", "out.bib", "bibtex"),
+        ("find a.db agua", "out.txt", "table"),
+        ("show a.db a-0000001", "out.txt", "text"),
+        ("profile a.db", "out.txt", "table"),
+        ("dedupe a.db", "out.csv", "csv"),
+        ("history a.db", "out.txt", "table"),
+        ("format a.db --pft a.pft", "out.json", None),
+    ],
+)
+def test_results_are_saved_as_they_would_be_printed(command, name, format):
+    Path("a.iso").write_bytes(iso([(12, "Água e saúde")]) * 2)
+    Path("a.pft").write_text("v12/")
+    run("load", "a.iso", "a.db", "--encoding", "cp1252")
+    printed = run(*command.split(), *(["--format", format] if format else [])).stdout
+    assert run(*command.split(), "-o", name).stdout == b""
+    assert printed and Path(name).read_bytes() == printed
+
+
+def test_saving_results_destroys_no_file():
+    Path("a.iso").write_bytes(BOOKS)
+    Path("a.pft").write_text("v12/")
+    Path("old.csv").write_text("kept")
+    assert "being read" in run("query", "a.iso", "_all_docs", "-o", "a.iso", status=2).err
+    assert "being read" in run("profile", "a.iso", "-o", "a.iso", status=2).err
+    assert "being read" in run("format", "a.iso", "--pft", "a.pft", "-o", "a.pft", status=2).err
+    assert "both" in run("profile", "a.iso", "--schema", "old.csv", "-o", "old.csv", status=2).err
+    run("query", "missing.iso", "_all_docs", "-o", "old.csv", status=1)
+    assert Path("old.csv").read_text() == "kept"
+    assert Path("a.iso").read_bytes() == BOOKS

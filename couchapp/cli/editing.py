@@ -103,6 +103,7 @@ def merge(db: str, keep: str, others: tuple[str, ...], yes: bool, who: str | Non
 @click.argument("id", required=False)
 @options.limit("changes or versions", default=50, least=1)
 @options.output_format("table", "json")
+@options.output_file
 def history(db: str, id: str | None, limit: int, format: str | None) -> None:
     """List the changes to records, newest first.
 

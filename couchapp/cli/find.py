@@ -51,6 +51,7 @@ class _FindCommand(click.Command):
 )
 @options.limit("records", default=20)
 @options.output_format("table", "json", "jsonl", *_EXPORTED)
+@options.output_file
 @options.reading(shaping=False)
 def find(
     source: str, words: tuple[str, ...], filters: tuple[str, ...], format: str | None, reading: Options, **given: Any

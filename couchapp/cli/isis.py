@@ -77,6 +77,7 @@ def fst(
 @click.option("--pft", required=True, type=_FILE, metavar="FILE", help="Print the records with this display format.")
 @_width
 @_tables
+@options.output_file
 @options.reading(shaping=False)
 def format_records(
     source: str, pft: Path, width: int | None, actab: str | None, uctab: str | None, reading: Options
@@ -117,6 +118,7 @@ def format_records(
 @_width
 @_tables
 @options.output_format("table", "json", "jsonl", "csv")
+@options.output_file
 @options.reading(shaping=False)
 def search(
     source: str,

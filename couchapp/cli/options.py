@@ -4,14 +4,22 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import click
 
+from couchapp.base.errors import UsageError
+from couchapp.cli import output
 from couchapp.formats.registry import READABLE
 
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
+
+OUTPUT_HELP = "Write to this file. It appears only when it is complete. Default: standard output."
+
+_INPUT_PARAMETERS = ("source", "db", "pft", "actab", "uctab", "issn_l")
+_FORMAT_OF_EXTENSION = {"txt": "table", "bib": "bibtex"}
 
 
 class WholeNumber(click.types.IntParamType):
@@ -103,6 +111,39 @@ def output_format(*formats: str) -> Decorator:
         type=click.Choice(formats),
         help="Output format. Default: table on the screen, json in a file or a pipe.",
     )
+
+
+def output_file(command: Command) -> Command:
+    """The option --output, which sends what `command` prints to a file. The file's extension can choose --format."""
+
+    @functools.wraps(command)
+    def wrapper(output_path: str | None, **given: Any) -> Any:
+        if not output_path:
+            return command(**given)
+        from couchapp.base.files import check_not_a_source
+
+        inputs = [given[name] for name in _INPUT_PARAMETERS if given.get(name)]
+        check_not_a_source(output_path, [*inputs, *given.get("sources", ())])
+        for name in ("schema", "rejects"):
+            if given.get(name) and Path(given[name]).resolve() == Path(output_path).resolve():
+                raise UsageError(f"{output_path} is named for both --output and --{name}. Give each its own file.")
+        if format := _format_named_by(output_path):
+            given["format"] = format
+        with output.saved_to(output_path):
+            return command(**given)
+
+    return click.option("-o", "--output", "output_path", metavar="FILE", help=OUTPUT_HELP)(wrapper)
+
+
+def _format_named_by(path: str) -> str | None:
+    """The choice of --format that the extension of `path` stands for. None if there is none, or --format was given."""
+    context = click.get_current_context()
+    if context.get_parameter_source("format") is not click.core.ParameterSource.DEFAULT:
+        return None
+    option = next(parameter for parameter in context.command.params if parameter.name == "format")
+    extension = Path(path).suffix.lower().removeprefix(".")
+    format = _FORMAT_OF_EXTENSION.get(extension, extension)
+    return format if isinstance(option.type, click.Choice) and format in option.type.choices else None
 
 
 def limit(items: str, default: int | None = None, least: int = 0) -> Decorator:

@@ -5,7 +5,8 @@ from __future__ import annotations
 import codecs
 import io
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, redirect_stdout
 from itertools import chain, islice
 from typing import TYPE_CHECKING, Any, BinaryIO, cast
 
@@ -18,6 +19,20 @@ if TYPE_CHECKING:
 def chosen(format: str | None) -> str:
     """A table for people, JSON for programs."""
     return format or ("table" if sys.stdout.isatty() else "json")
+
+
+@contextmanager
+def saved_to(path: str) -> Iterator[None]:
+    """Within the block, standard output is the file at `path`. It is replaced only if the block ends well."""
+    from couchapp.base.files import replacing
+
+    with replacing(path) as file:
+        text = io.TextIOWrapper(file, "utf-8", "backslashreplace")
+        try:
+            with redirect_stdout(text):
+                yield
+        finally:
+            text.detach()  # Flushes the text, and leaves the file open for `replacing`.
 
 
 def line(text: str = "") -> None:

@@ -25,6 +25,7 @@ _SHOWN_OF_A_KIND = 20
 @click.command()
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @options.output_format("table", "json")
+@options.output_file
 @click.option(
     "--schema", metavar="FILE", help="Also write a JSON Schema that describes these records, for load --schema."
 )
@@ -58,6 +59,7 @@ def profile(sources: tuple[str, ...], format: str | None, schema: str | None, re
 @click.command()
 @click.argument("sources", metavar="SOURCE...", nargs=-1, required=True)
 @options.output_format("table", "json", "jsonl", "csv")
+@options.output_file
 @click.option("--doubtful", is_flag=True, help="List the possible duplicates, instead of the certain ones.")
 @options.issn_l
 @options.reading(shaping=True)

@@ -62,12 +62,7 @@ def load(sources: tuple[str, ...], db: str, reading: Options, schema: str | None
 @click.option(
     "--to", required=True, type=click.Choice(WRITABLE), metavar="FORMAT", help=f"Output format: {', '.join(WRITABLE)}."
 )
-@click.option(
-    "-o",
-    "--output",
-    metavar="FILE",
-    help="Write to this file. It appears only when it is complete. Default: standard output.",
-)
+@click.option("-o", "--output", metavar="FILE", help=options.OUTPUT_HELP)
 @options.reading(shaping=True)
 @click.option(
     "--to-encoding", metavar="NAME", help="Encoding of iso and id output. Default: the encoding of SOURCE, or utf-8."

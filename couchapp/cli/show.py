@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from couchapp.cli import output
+from couchapp.cli import options, output
 
 
 @click.command()
@@ -23,6 +23,7 @@ from couchapp.cli import output
     metavar="CODE",
     help="Language of the labels or the display, such as es or pt. Default: the catalogue's.",
 )
+@options.output_file
 def show(db: str, id: str, display: str | None, format: str, language: str | None) -> None:
     """Print one record, with its labels or with a display format. Private fields are included.
 

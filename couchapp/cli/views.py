@@ -80,6 +80,7 @@ _parameters = options.together(
     ),
 )
 @options.output_format("table", "json", "jsonl", "csv")
+@options.output_file
 @_parameters
 @options.reading(shaping=True)
 def query(source: str, view: str, app: str | None, format: str | None, reading: Options, **given: Any) -> None:
