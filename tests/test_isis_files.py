@@ -311,6 +311,11 @@ def test_joined_id_files(joint):
     assert fields_in("a.id") == [[("1", "a")], [("1", "b")]]
 
 
+def test_a_short_mfn_starts_a_joined_file_unless_it_reads_as_text():
+    Path("a.id").write_bytes(b"!ID 1\n!v001!a!ID 2\n!v001!see !ID 1\n")
+    assert fields_in("a.id") == [[("1", "a")], [("1", "see !ID 1")]]
+
+
 def test_id_text_never_repeats_an_mfn(caplog):
     docs = [{"_id": f"r{n}", "1": ["x"]} | mfn for n, mfn in enumerate([{"mfn": 1}, {"mfn": 4}, {"mfn": 1}, {}])]
     Path("a.id").write_bytes(written(docs, "id"))

@@ -26,6 +26,7 @@ _DELIMITERS = "\t;,|"  # Of two that fit equally well, the earlier wins: it is l
 _SEP_LINE = re.compile(rb'"?sep=([^\w\r\n"])"?[,;\t]*\r?(?:\n|$)', re.IGNORECASE)
 _BINARY = re.compile(rb"[\x00-\x08\x0e-\x19]")
 _COLUMN_NAME = re.compile(r"[A-Za-z_\x80-\xff][\w\x80-\xff/()#.-]{0,29}(?: [\w\x80-\xff/()#.-]{1,20}){0,3}")
+_BRACKETED_NAME = re.compile(rb'(?:\[[^\]\[{"\r\n]+\]|<[^<>=?!\r\n]+>)[,;\t]')
 _TEXT_FORMULA = re.compile(r'="([^"]*)"')  # How exporters stop Excel from removing leading zeros.
 _ROUNDED_NUMBER = re.compile(r"\d[.,]\d+E\+(?:09|1\d)")
 _TOO_LONG = (
@@ -68,6 +69,11 @@ def recognises(head: bytes, suffix: str) -> bool:
         return False
     has_names = all(_COLUMN_NAME.fullmatch(name) for name in header) and len(set(header)) == len(header)
     return has_names and all(len(row) == len(header) for row in rows) and any(row[0] for row in rows[1:])
+
+
+def has_bracketed_header(head: bytes, suffix: str) -> bool:
+    """Whether a file with a `suffix` of CSV has a `head` like `[Title],`, which would pass for JSON or XML."""
+    return suffix in SUFFIXES and bool(_BRACKETED_NAME.match(head.removeprefix(textfile.BOM)))
 
 
 class CsvReader(Reader):

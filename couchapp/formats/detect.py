@@ -34,6 +34,8 @@ def format_of(source: Input) -> str | None:
     head = source.head
     if ris.recognises(head, source.suffix):
         return "ris"
+    if csvfile.has_bracketed_header(head, source.suffix):
+        return "csv"
     if head.removeprefix(jsoncut.BOM).lstrip().startswith(b"<"):
         return _xml_format(source)
     if jsonfile.recognises(head):

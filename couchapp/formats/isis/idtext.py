@@ -20,8 +20,15 @@ log = logging.getLogger(__name__)
 _START = re.compile(rb"!ID[ \t]*(\d{1,9})[ \t]*(\r?\n|$)")
 _FIELD = re.compile(rb"\n![vV](\d{1,5})!")
 _BROKEN_MARKER = re.compile(rb"\n[ \t]*!(?:ID |[vV]\d)")
-# The first line of a second export: after Ctrl-Z or a byte-order mark, or else with all the digits that i2id writes.
-_JOINED_START = re.compile(rb"!ID(?:(?<=\x1a!ID)|(?<=\xef\xbb\xbf!ID)|(?= \d{6,9}\r?$))", re.MULTILINE)
+# The first line of a second export, if the first export has no final line end.
+_JOINED_START = re.compile(
+    rb"""!ID(?:
+        (?<=\x1a!ID) | (?<=\xef\xbb\xbf!ID)  # After Ctrl-Z or a byte-order mark,
+        | (?=[ ]\d{6,9}\r?$)                # with all the digits that i2id writes,
+        | (?<=\S!ID)(?=[ ]\d{1,5}\r?$)      # or with no space before it.
+    )""",
+    re.MULTILINE | re.VERBOSE,
+)
 _MAX_MFN = 999_999_999
 _MAX_TAG = 65_535
 
