@@ -143,6 +143,16 @@ def test_a_phrase_may_span_the_parts_of_a_title(db):
         assert found(index, '"Tides: a guide"') == ["a"]
 
 
+def test_the_signs_of_a_programming_language_count(db):
+    fill(db, {"plus": "Learn C++11", "sharp": "Learn C#", "plain": "Learn C", "calcium": "Ca<sup>++</sup> ions"})
+    with WordIndex(db) as index:
+        assert found(index, "c++") == found(index, "title:C++") == found(index, '"learn C++"') == ["plus"]
+        assert found(index, "learn (C#)") == ["sharp"]
+        assert found(index, "learn c -c++ -c#") == ["plain"]
+        assert found(index, "c") == ["plain", "plus", "sharp"]
+        assert found(index, "Ca++") == found(index, "Ca#") == ["calcium"]
+
+
 def test_words_are_joined_split_or_completed_if_nothing_is_found(db):
     fill(db, {"a": "Pre-eclampsia and health care", "b": "Socioeconomic effects of B12", "c": "Rocks in formation"})
     rewritten = {

@@ -21,10 +21,10 @@ from couchapp.catalog.table import FieldTable
 from couchapp.formats.isis.shapes import bare_tag
 from couchapp.search.results import FACETS
 from couchapp.search.stemming import stems_of
-from couchapp.search.text import Memo, compact, heading_key, spaced_words, words_of
+from couchapp.search.text import Memo, compact, heading_key, signed_names, spaced_words, words_of
 from couchapp.search.tree import TEXT_FIELDS
 
-VERSION = 2  # Raise it when the schema, the words or the stems change. Older indexes are then rebuilt.
+VERSION = 3  # Raise it when the schema, the words or the stems change. Older indexes are then rebuilt.
 HEADINGS = ("author", "subject", "journal")
 TEXT_FACETS = tuple(name for name in FACETS if name != "year")
 OPERATOR = re.compile(r'(?:^|\s)-\S|[:*"“«]')
@@ -190,13 +190,14 @@ def _title_keys(titles: list[str]) -> list[str]:
 
 
 def _codes(id: str, text: str, summary: Summary) -> list[str]:
-    """Identifiers, each after the name of its field. Those that are found in any other text have `any`."""
+    """Identifiers, each after the name of its field. Those in any other text have `any`, and `c++` has `signed`."""
     codes = [f"id:{compact(id)}"]
     for field, values in (("isbn", summary.isbns), ("issn", summary.source.issns), ("doi", [summary.doi])):
         codes += [f"{field}:{code_of(field, value)}" for value in values if value]
     codes += [f"any:{compact(number)}" for number in _NUMBER.findall(text) if not number.isdigit()]
     if "10." in text:
         codes += [f"any:{compact(doi)}" for doi in _DOI.findall(text)]
+    codes += [f"signed:{name}" for name in signed_names(text)]
     return codes
 
 

@@ -14,7 +14,7 @@ from couchapp.search.parser import MAX_PREFIXES, MAX_WORDS, parse_years
 from couchapp.search.results import FACETS
 from couchapp.search.snapshot import EVERY_RECORD, SCHEMA, Snapshot, all_of, any_of, term
 from couchapp.search.stemming import forms_of, matches_by_stem, stems_of
-from couchapp.search.text import UNSPACED, compact, heading_key, is_unspaced, spaced_words, words_of
+from couchapp.search.text import UNSPACED, compact, heading_key, is_unspaced, signed_names, spaced_words, words_of
 from couchapp.search.tree import (
     FIELDS,
     IDENTIFIER_FIELDS,
@@ -198,7 +198,14 @@ class Matcher:
             query = all_of(*self._each(words[:-1], leaf.field), prefix(field, words[-1]))
         else:
             query = all_of(*self._each(words, leaf.field))
+        if signs := self._signs(leaf):
+            query = all_of(query, *signs)
         return any_of(query, code) if code else query
+
+    def _signs(self, leaf: Leaf) -> list[Query]:
+        """What tells `C++` from `C#` and from an initial. Signs that no record has are ignored, as punctuation is."""
+        codes = [f"signed:{name}" for name in signed_names(leaf.text)]
+        return [term("codes", code) for code in codes if self.snapshot.searcher.doc_freq("codes", code)]
 
     def _each(self, words: list[str], field: str | None) -> list[Query]:
         """A query for each word. Characters of a script without spaces must stay together."""

@@ -20,6 +20,7 @@ _MAX_KEY = 200
 _IS_UNSPACED = re.compile(f"[{UNSPACED}]")
 _INLINE_TAG = re.compile(r"</?(?:i|b|u|em|strong|sub|sup|inf)>", re.IGNORECASE)
 _SUBFIELD_MARK = re.compile(r"\^[0-9A-Za-z*]")
+_SIGNED_NAME = re.compile(r"(?<![\w+#&])[A-Za-z]{1,2}(?:\+\+(?![A-Za-z+])|#(?![\w#]))")
 _LETTERS = dict(zip("øđðłıħŧęىةٱ", "oddlihteيها", strict=True)) | {"æ": "ae", "œ": "oe", "þ": "th"}
 _IGNORED = "\u0640\u02b9\u02ba\u02bb\u02be\u02bf"  # The Arabic stretch mark, and signs of romanisation.
 _WESTERN = "cp1252"
@@ -76,6 +77,13 @@ def spaced_words(text: str) -> str:
 def folded(text: str) -> str:
     """`text` in the characters of the index. Unlike `spaced_words`, it takes markup for text, and cuts no word."""
     return _WORD_CHARACTERS.apply(text)
+
+
+def signed_names(text: str) -> list[str]:
+    """The names in `text` that would be mere initials without their signs, such as `c++` and `f#`."""
+    if "++" not in text and "#" not in text:
+        return []
+    return [name.lower() for name in _SIGNED_NAME.findall(_INLINE_TAG.sub("", text))]
 
 
 def compact(text: str) -> str:
