@@ -120,6 +120,8 @@ def test_any_password_and_a_path_prefix(server, url, how, monkeypatch):
 def test_https_with_a_private_ca(monkeypatch):
     if not shutil.which("openssl"):
         lacking("openssl")
+    for name in ("REQUESTS_CA_BUNDLE", "CURL_CA_BUNDLE"):
+        monkeypatch.delenv(name, raising=False)
     command = (
         "openssl req -x509 -newkey rsa:2048 -nodes -subj /CN=test -addext subjectAltName=IP:127.0.0.1 -keyout "
         "key.pem -out ca.pem"
