@@ -24,8 +24,8 @@ from couchapp.search.stemming import detect_language
 log = logging.getLogger(__name__)
 
 _BATCH_BYTES, _BATCH_RECORDS = 2**20, 500
-_WRITER_BYTES = 256_000_000  # Less means more segments, each with its own list of words, and merging them is slow.
-_ROWS_PER_COMMIT = 250_000  # An interrupted build continues from its last commit.
+_WRITER_BYTES = 400_000_000  # Less means more segments, each with its own list of words, and merging them is slow.
+_ROWS_PER_COMMIT = 200_000  # As many small records as the writer holds. An interrupted build continues from a commit.
 _SAMPLE_SIZE = 200
 
 
