@@ -8,7 +8,7 @@ from urllib.parse import urljoin
 
 import requests
 from lxml import html
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 from reader_site import in_process
 from support import ROOT, lacking
 
@@ -64,7 +64,7 @@ class Site:
         faults = []
         with browser.new_context(base_url=self.url, **{"locale": "en"} | options) as context:
             page = context.new_page()
-            page.set_default_timeout(10_000)
+            page.set_default_timeout(20_000)
             page.on("pageerror", lambda error: faults.append(error))
             page.on("console", lambda message: "Security Policy" in message.text and faults.append(message.text))
             page.goto(self.link)
@@ -90,6 +90,7 @@ def chromium():
     program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
     if not program:
         lacking("Chromium (Debian's package chromium)")
+    expect.set_options(timeout=20_000)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=program)
 

@@ -73,7 +73,6 @@ def visit(browser, site):
         page.goto(f"{base}/-/console#/{address}")
         return page
 
-    expect.set_options(timeout=20_000)
     yield visit
     for page in opened:
         assert page.locator("main img").count() == 0

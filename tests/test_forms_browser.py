@@ -86,6 +86,41 @@ def test_awkward_text_survives_the_browser(db, site, browser, has_script):
     assert not list(History(db).edits(10))
 
 
+def slow_down(page):
+    network = page.context.new_cdp_session(page)
+    network.send("Network.enable")
+    network.send("Network.setCacheDisabled", {"cacheDisabled": True})
+    speeds = {"latency": 200, "downloadThroughput": 50_000, "uploadThroughput": -1}
+    network.send("Network.emulateNetworkConditions", {"offline": False} | speeds)
+
+
+def test_on_a_slow_line_the_form_takes_no_keys_until_it_is_whole(db, site, browser):
+    before = db.get("odd")["fields"]
+    with site.visit(browser, java_script_enabled=False) as page:
+        page.goto("/-/edit/records/odd")
+        slow_down(page)
+        page.locator("[value='repeat:8']").click()
+        expect(page.locator("#v9-0")).to_be_focused()
+        page.keyboard.type("Reis\n")
+        expect_saved(page)
+    assert db.get("odd")["fields"] == [*before[:9], ["2", "Reis"], *before[9:]]
+
+
+def test_enter_does_not_save_while_the_script_is_on_its_way(site, browser):
+    with site.visit(browser) as page:
+        held = []
+        page.route("**/form.js*", lambda route: held.append(route))
+        page.goto("/-/edit/new", wait_until="commit")
+        title = page.get_by_role("textbox", name="Title")
+        page.wait_for_selector("footer", state="attached")
+        page.wait_for_timeout(500)  # Time for a focus that must not come.
+        expect(title).not_to_be_focused()
+        held[0].continue_()
+        expect(title).to_be_focused()
+        page.keyboard.type("Lakes\n")
+        expect(page.locator("#v1-0")).to_be_focused()
+
+
 def test_two_editors_at_once(db, site, browser):
     with site.visit(browser) as ana, site.visit(browser, "Rui") as rui:
         for page in (ana, rui):
